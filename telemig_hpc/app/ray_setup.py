@@ -9,6 +9,7 @@ import numpy as np
 
 from telemig_hpc.app import defaults
 from telemig_hpc.app.events import process_events, separation_recipe
+from telemig_hpc.app.limits import refuse_volume
 from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run
@@ -67,11 +68,10 @@ def plan_rays(run: Run, section: RaySection, usual: Sequence[str], jacobian: str
     """`section` is the verb's own, and `usual` its default modes."""
     ray_modes("imaging.modes", run.config.imaging.modes or ())
     ray_modes(f"{run.verb}.weights", list(section.weights))
+    refuse_volume(run)
     survey, rejections = load_survey(run)
     modes = _choose_modes(run, section, usual, survey)
     model = load_model(run, survey)
-    if model.y_km is not None:
-        raise InputError(f"model.file has a y axis, but {run.verb} takes 1-D and 2-D models")
     turn_deg = _turn_deg(run, section, survey)
     across_km = across_strike(survey.station_x_km, survey.station_y_km, turn_deg)[0]
     if len(np.unique(across_km.round(3))) < FEWEST_STATIONS:

@@ -5,8 +5,10 @@ import logging
 import numpy as np
 from scipy import ndimage
 
+from telemig_hpc.app.limits import refuse_volume
 from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
+from telemig_hpc.app.survey_input import profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.shot_geometry import Placement
@@ -82,12 +84,9 @@ def _load(run: Run) -> tuple[Shots, Model]:
     config = run.config
     if config.data.shots is None:
         raise InputError("data.shots must name a SEG-Y file")
-    start, end = config.profile.start, config.profile.end
-    if (start is None) != (end is None):
-        raise InputError("give both profile.start and profile.end, or neither")
+    start, end = profile_ends(run)
+    refuse_volume(run)
     model = load_model(run)
-    if model.y_km is not None:
-        raise InputError("model.file has a y axis, but annihilate takes 2-D models")
     placement = Placement((start, end) if start and end else None, config.annihilator.first_receiver_km)
     return read_shots(config.data.shots, placement), model
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from telemig_hpc.app.defaults import solver_settings
 from telemig_hpc.app.events import process_events, separation_recipe
+from telemig_hpc.app.limits import refuse_volume
 from telemig_hpc.app.migration_setup import SECTIONS, Setup, plan_for_modes
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
@@ -60,6 +61,7 @@ def plan_elastic(run: Run) -> tuple[Setup, Domain]:
             f"imaging.points_per_wavelength: this verb needs {_FEWEST_POINTS_PER_WAVELENGTH} or more"
         )
     run.derived("imaging.points_per_wavelength", sampling)
+    refuse_volume(run)
     # Either conversion needs the frequencies and the bands of a scalar Ps migration.
     setup = plan_for_modes(run, named_modes(["Ps"]), sampling, min(settings.sharing_error, _SHARING_ERROR))
     if setup.model.vs_km_s is None:
