@@ -8,6 +8,7 @@ from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.regrid import station_spacing_km
 from telemig_hpc.processing.tapers import Band
 from telemig_hpc.solvers.selection import SolverSettings
@@ -43,8 +44,12 @@ def unaliased_hz(survey: Survey, model: Model) -> float:
     """The frequency up to which the stations sample P waves scattered 50° from the incident one."""
     if np.ptp(survey.station_x_km) == 0:
         return _HIGHEST_HZ
+    if model.y_km is None:
+        spacing_km = station_spacing_km(survey.station_x_km)
+    else:
+        spacing_km = Footprint(np.column_stack([survey.station_y_km, survey.station_x_km])).spacing_km
     speed_km_s = float(np.percentile(model.vp_km_s, 10))
-    return min(_HIGHEST_HZ, float(f"{0.65 * speed_km_s / station_spacing_km(survey.station_x_km):.2g}"))
+    return min(_HIGHEST_HZ, float(f"{0.65 * speed_km_s / max(spacing_km, 1e-3):.2g}"))
 
 
 def datum_km(survey: Survey) -> float:

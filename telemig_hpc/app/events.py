@@ -17,9 +17,9 @@ Result = TypeVar("Result")
 _BATCH = 4
 
 
-def separation_recipe(run: Run, band: Band, longest_lag_s: float) -> SeparationRecipe:
+def separation_recipe(run: Run, band: Band, longest_lag_s: float, is_areal: bool = False) -> SeparationRecipe:
     settings = run.config.processing
-    return SeparationRecipe(band, longest_lag_s, settings.components, settings.source_duration_s)
+    return SeparationRecipe(band, longest_lag_s, settings.components, settings.source_duration_s, is_areal)
 
 
 def process_events(

@@ -21,7 +21,7 @@ from telemig_hpc.imaging.modes import Mode, named_modes
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.parallel.plan import check_memory
-from telemig_hpc.processing.records import FEWEST_STATIONS
+from telemig_hpc.processing.records import FEWEST_STATIONS, is_an_array
 from telemig_hpc.waves.grid import Extent
 
 log = logging.getLogger(__name__)
@@ -52,10 +52,7 @@ def plan_migration(run: Run) -> Setup:
 def plan_for_modes(run: Run, modes: tuple[Mode, ...], sampling: float, sharing_error: float) -> Setup:
     survey, rejections = load_survey(run)
     model = load_model(run, survey)
-    if model.y_km is not None:
-        raise InputError("model.file has a y axis, but this verb takes 2-D models")
-    if len(np.unique(survey.station_x_km.round(3))) < FEWEST_STATIONS:
-        raise InputError(f"a migration needs at least {FEWEST_STATIONS} stations apart along the profile")
+    _check_array(survey, model)
     if len(survey.components) == 1 and (converted := [mode.name for mode in modes if mode.is_converted]):
         raise InputError(
             f"imaging.modes: {converted[0]} needs horizontal components, and the data hold Z alone"
@@ -75,7 +72,7 @@ def build_problem(run: Run, setup: Setup) -> tuple[Problem, list[Rejection]]:
     """Separate every event. The rejections include those of the setup."""
     layout, survey = setup.layout, setup.survey
     legs = tuple(leg for own in layout.legs.values() for leg in own)
-    separation = separation_recipe(run, layout.band, layout.longest_lag_s)
+    separation = separation_recipe(run, layout.band, layout.longest_lag_s, setup.model.y_km is not None)
     recipe = FieldRecipe(separation, layout.frequencies_hz, legs, setup.near_surface)
     fields, rejections = process_events(run, survey, setup.model, partial(event_field, recipe))
     fields.sort(key=lambda field: abs(field.slowness_s_per_km[1]))
@@ -94,6 +91,16 @@ def build_problem(run: Run, setup: Setup) -> tuple[Problem, list[Rejection]]:
     return problem, setup.rejections + rejections
 
 
+def _check_array(survey: Survey, model: Model) -> None:
+    if is_an_array(survey.station_y_km, survey.station_x_km, model.y_km is not None):
+        return
+    if model.y_km is None:
+        raise InputError(f"a migration needs at least {FEWEST_STATIONS} stations apart along the profile")
+    raise InputError(
+        "model.file is 3-D, which needs stations over an area at least three wide; give a line a 2-D model"
+    )
+
+
 def _check_no_buried_fluid(model: Model, bottom_km: float) -> None:
     """Water on top is dealt with by statics."""
     is_fluid = model.shear_speeds_km_s == 0
@@ -104,8 +111,12 @@ def _check_no_buried_fluid(model: Model, bottom_km: float) -> None:
 
 def _wave_extent(survey: Survey, image_extent: Extent) -> Extent:
     """From the datum to the image's base. Sideways, the image and the stations near enough to light it."""
-    (_, bottom_km), (low, high) = image_extent
+    (_, bottom_km), *lateral = image_extent
     top_km = defaults.datum_km(survey)
     reach_km = bottom_km - top_km
-    first, last = survey.station_x_km.min(), survey.station_x_km.max()
-    return (top_km, bottom_km), (min(low, max(first, low - reach_km)), max(high, min(last, high + reach_km)))
+    stations = (survey.station_y_km, survey.station_x_km)[-len(lateral) :]
+    sideways = (
+        (min(low, max(own.min(), low - reach_km)), max(high, min(own.max(), high + reach_km)))
+        for (low, high), own in zip(lateral, stations, strict=True)
+    )
+    return (top_km, bottom_km), *sideways

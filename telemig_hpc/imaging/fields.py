@@ -9,9 +9,12 @@ from telemig_hpc.data.survey import Rejection
 from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.processing.records import EventRecords
-from telemig_hpc.processing.regrid import LineFit
+from telemig_hpc.processing.regrid import AreaFit, LineFit, StationFit
 from telemig_hpc.processing.scattered import SeparationRecipe, separate_event
 from telemig_hpc.waves.grid import Grid
+
+# A rank works through its tasks grid by grid, with one grid for each wave.
+_GRIDS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -26,34 +29,44 @@ class FieldRecipe:
 
 @dataclass(frozen=True)
 class EventField:
-    """An event's legs, as splines along the line. Stations are interpolated while they are aligned.
+    """An event's legs, as splines over the array. Stations are interpolated while they are aligned.
 
     `spectra` are (spline, frequency) about the leg's own delay, for time going as exp(-iωt). Scattered
-    ones carry the band's shape. `delays_s` are times at the datum, less p_x x.
+    ones carry the band's shape. `delays_s` are times at the datum, less those of the plane wave.
     """
 
     name: str
     slowness_s_per_km: tuple[float, float]
-    line: LineFit
+    fit: StationFit
     spectra: dict[Leg, np.ndarray]
     delays_s: dict[Leg, np.ndarray]
     # What deconvolution makes of a unit spike, at each frequency.
     passband: np.ndarray
     source_duration_s: float
     # Thousands of frequencies and legs ask for the same few grids.
-    _on_grids: dict[Grid, tuple[sparse.csr_array, np.ndarray]] = field(default_factory=dict, repr=False)
+    _on_grids: dict[Grid, tuple[sparse.csr_array, np.ndarray, np.ndarray]] = field(
+        default_factory=dict, repr=False
+    )
+
+    def coverage(self, y_km: np.ndarray, x_km: np.ndarray) -> np.ndarray:
+        """How well the event's stations cover points on the surface, from 0 to 1. A line ignores y."""
+        points = np.broadcast_arrays(y_km, x_km)
+        return self.fit.coverage(*(points if isinstance(self.fit, AreaFit) else points[1:]))
 
     def sample(self, leg: Leg, grid: Grid, frequency_hz: float, frequency: int) -> np.ndarray:
-        """What to launch for a leg along a grid's surface, at one of the recipe's frequencies."""
-        x_km = grid.axes[-1]
+        """What to launch for a leg on a grid's surface, at one of the recipe's frequencies."""
         if grid not in self._on_grids:
-            self._on_grids[grid] = self.line.matrix(x_km), self.line.coverage(x_km)
-        matrix, coverage = self._on_grids[grid]
-        times = matrix @ self.delays_s[leg] + self.slowness_s_per_km[0] * x_km
+            if len(self._on_grids) >= _GRIDS_KEPT:
+                del self._on_grids[next(iter(self._on_grids))]
+            points = [own.ravel() for own in np.meshgrid(*grid.axes[1:], indexing="ij")]
+            plane_wave_s = np.dot(self.slowness_s_per_km[: len(points)], points[::-1])
+            self._on_grids[grid] = self.fit.matrix(*points), self.fit.coverage(*points), plane_wave_s
+        matrix, coverage, plane_wave_s = self._on_grids[grid]
+        times = matrix @ self.delays_s[leg] + plane_wave_s
         recorded = (
             coverage * np.exp(2j * np.pi * frequency_hz * times) * (matrix @ self.spectra[leg][:, frequency])
         )
-        return recorded.conj() if leg.is_upgoing else recorded
+        return (recorded.conj() if leg.is_upgoing else recorded).reshape(grid.shape[1:])
 
 
 def event_field(recipe: FieldRecipe, records: EventRecords) -> tuple[EventField | None, list[Rejection]]:
@@ -72,7 +85,9 @@ def event_field(recipe: FieldRecipe, records: EventRecords) -> tuple[EventField 
     top_km_s = float(
         np.mean(recipe.near_surface.replaced.at(recipe.near_surface.replaced.vp_km_s, *position))
     )
-    line = LineFit(records.x_km, 2 * recipe.separation.band.period_s * top_km_s)
+    taper_km = 2 * recipe.separation.band.period_s * top_km_s
+    is_areal = recipe.separation.is_areal
+    fit = AreaFit(records.y_km, records.x_km, taper_km) if is_areal else LineFit(records.x_km, taper_km)
 
     spectra, delays = {}, {}
     for leg in recipe.legs:
@@ -86,10 +101,11 @@ def event_field(recipe: FieldRecipe, records: EventRecords) -> tuple[EventField 
     launched = EventField(
         name=records.name,
         slowness_s_per_km=(p_x, p_y),
-        line=line,
-        spectra={leg: line.coefficients(values) for leg, values in spectra.items()},
-        delays_s={leg: line.coefficients(values) for leg, values in delays.items()},
+        fit=fit,
+        spectra={leg: fit.coefficients(values) for leg, values in spectra.items()},
+        delays_s={leg: fit.coefficients(values) for leg, values in delays.items()},
         passband=np.interp(recipe.frequencies_hz, event.frequencies_hz, event.passband),
         source_duration_s=event.source_duration_s,
     )
+    fit.forget_stations()
     return launched, notes

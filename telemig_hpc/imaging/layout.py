@@ -23,6 +23,8 @@ _RECORD_MARGIN = 1.08
 _UNCORRECTED = 0.15
 # One factorisation costs about as much as this many right-hand sides.
 _FACTOR_COST = 28
+# In 3-D, as much as this many for each node of a plane through the grid.
+_FACTOR_COST_IN_3D = 0.25
 _FEW_RANKS = 8
 
 
@@ -161,7 +163,10 @@ def task_costs(layout: Layout, tasks: list[Task]) -> np.ndarray:
     costs = np.zeros(len(tasks))
     for wave, legs in layout.legs.items():
         sizes = np.array([grid.size for grid in layout.grids], float)[layout.grid_of[wave][frequencies]]
-        costs += sizes * np.log(sizes) * (_FACTOR_COST + len(legs) * events)
+        if len(layout.extent) == 2:
+            costs += sizes * np.log(sizes) * (_FACTOR_COST + len(legs) * events)
+        else:
+            costs += sizes ** (4 / 3) * (_FACTOR_COST_IN_3D * sizes ** (2 / 3) + len(legs) * events)
     return costs
 
 

@@ -37,6 +37,15 @@ class Problem:
         """(p_x, p_y) of each event."""
         return np.array([field.slowness_s_per_km for field in self.fields])
 
+    @property
+    def is_volume(self) -> bool:
+        return self.model.y_km is not None
+
+    @property
+    def cross_slownesses_s_per_km(self) -> np.ndarray:
+        """The p_y that each event's operator takes in. A volume resolves y, so there it is zero."""
+        return self.slownesses_s_per_km[:, 1] * (not self.is_volume)
+
     def start_speeds(self) -> Speeds:
         return {
             (wave, level): cell_speeds(self.model, self.model.speeds(wave), self.layout.grids[level])
@@ -44,7 +53,7 @@ class Problem:
         }
 
     def tasks(self, ranks: int) -> list[Task]:
-        return plan_tasks(self.layout, self.slownesses_s_per_km[:, 1], float(self.model.vp_km_s.max()), ranks)
+        return plan_tasks(self.layout, self.cross_slownesses_s_per_km, float(self.model.vp_km_s.max()), ranks)
 
     def frequency_weights(self, max_hz: float) -> np.ndarray:
         """A further low-pass, for the early stages of an inversion. At the top of the band it is flat."""

@@ -132,7 +132,7 @@ class TaskSolver:
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._layout, self._solver = problem, problem.layout, solver
         self.start_speeds = problem.start_speeds()
-        self._slownesses = problem.slownesses_s_per_km
+        self._slownesses = np.array([problem.slownesses_s_per_km[:, 0], problem.cross_slownesses_s_per_km]).T
         # Each wave's depths and laterally averaged slowness, from its finest grid.
         self._columns = {
             wave: (self._layout.grids[level].axes[0], (1 / speeds).reshape(len(speeds), -1).mean(axis=1))
@@ -176,7 +176,7 @@ class TaskSolver:
         cross = task.cross_slowness_s_per_km
         if (task, wave) not in self._sources:
             kappa = (omega * grid.spacing_km) ** 2 * (np.mean(1 / start[grid.surface_row]) ** 2 - cross**2)
-            launched = surface_source(self._recorded(task, wave, grid), kappa)
+            launched = surface_source(self._recorded(task, wave, grid), kappa, len(grid.shape) - 1)
             self._sources[task, wave] = launched.astype(self._solver.dtype)
         on_surface = self._sources[task, wave]
         sources = np.zeros((*grid.shape, on_surface.shape[-1]), self._solver.dtype)

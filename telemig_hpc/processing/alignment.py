@@ -28,9 +28,11 @@ class Alignment(NamedTuple):
     correlations: np.ndarray
 
 
-def running_median(values: np.ndarray) -> np.ndarray:
-    """The median of each station and its neighbours along the line."""
-    return ndimage.median_filter(values, min(_NEIGHBOURS, len(values)), mode="mirror")
+def running_median(values: np.ndarray, neighbours: np.ndarray | None = None) -> np.ndarray:
+    """The median of each station and its (station, neighbour) `neighbours`, or those along the line."""
+    if neighbours is None:
+        return ndimage.median_filter(values, min(_NEIGHBOURS, len(values)), mode="mirror")
+    return np.median(values[neighbours], axis=1)
 
 
 def find_onset(gather: Gather) -> float:
@@ -42,8 +44,10 @@ def find_onset(gather: Gather) -> float:
     return float(gather.times_s[np.argmax(level >= noise + 0.3 * (level.max() - noise))])
 
 
-def align(gather: Gather, onset_s: float, largest_delay_s: float) -> Alignment:
-    """Delays, to a small fraction of a sample, of stations that are in order along the line."""
+def align(
+    gather: Gather, onset_s: float, largest_delay_s: float, neighbours: np.ndarray | None = None
+) -> Alignment:
+    """Delays, to a small fraction of a sample. Without `neighbours`, stations are in order along a line."""
     period = gather.band.period_s
     # The widest window, with room for the largest delays on both sides, is a small part of the record.
     reach_s = 3 * largest_delay_s + 4 * period
@@ -64,9 +68,8 @@ def align(gather: Gather, onset_s: float, largest_delay_s: float) -> Alignment:
         if pilot is None:
             pilot = _most_typical(spectra)
         else:
-            plausible *= np.exp(
-                -0.5 * ((total_lags - running_median(delays)[:, None]) / _NEIGHBOUR_SCATTER_S) ** 2
-            )
+            usual = running_median(delays, neighbours)[:, None]
+            plausible *= np.exp(-0.5 * ((total_lags - usual) / _NEIGHBOUR_SCATTER_S) ** 2)
         cross = spectra * pilot.conj()
         curves = fft.irfft(cross) * plausible
         # A narrow-band pulse has deep side lobes, so reversal needs a clear margin.

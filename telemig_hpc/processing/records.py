@@ -6,6 +6,7 @@ import numpy as np
 
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.rotation import upgoing_waves, vertical_radial_transverse
 
 FEWEST_STATIONS = 5
@@ -41,8 +42,12 @@ class EventRecords:
         arrays: dict = {name: array[which] for name, array in values.items() if isinstance(array, np.ndarray)}
         return replace(self, **arrays)
 
-    def is_a_line(self) -> bool:
-        return len(np.unique(self.x_km.round(3))) >= FEWEST_STATIONS
+
+def is_an_array(y_km: np.ndarray, x_km: np.ndarray, is_areal: bool) -> bool:
+    """Whether enough stations lie apart along the profile, or are spread over an area."""
+    if is_areal:
+        return len(x_km) >= FEWEST_STATIONS and Footprint(np.column_stack([y_km, x_km])).is_an_area
+    return len(np.unique(x_km.round(3))) >= FEWEST_STATIONS
 
 
 def surface_speeds(survey: Survey, model: Model) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,13 @@
-"""From irregular, gappy stations to any points along the line."""
+"""From irregular, gappy stations to any points along a line, or over an area."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import linalg, sparse
 
 from telemig_hpc.data.splines import SplineAxis
+from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.tapers import ramp
 
 # Small enough to follow evenly spaced stations up to two thirds of their Nyquist wavenumber.
@@ -16,49 +18,93 @@ _DEGREE = 3
 
 
 def station_spacing_km(x_km: np.ndarray) -> float:
-    """The typical spacing, not misled by a few wide gaps nor by stations side by side."""
+    """The typical spacing along a line, not misled by a few wide gaps nor by stations side by side."""
     gaps = np.diff(np.sort(x_km))
     return float(max(np.median(gaps), gaps.mean() / 2))
 
 
-class LineFit:
-    """Penalised cubic splines (Eilers and Marx 1996) through values at stations.
+class StationFit:
+    """Penalised cubic splines (Eilers and Marx 1996) through values at stations, on axes (x) or (y, x).
 
     Stations that crowd together are averaged, small gaps are bridged, and `coverage` fades in wide ones.
     """
 
-    def __init__(self, x_km: np.ndarray, end_taper_km: float) -> None:
-        self._x = x_km
-        self._spacing = station_spacing_km(x_km)
-        self._axis = SplineAxis.spaced(x_km.min(), x_km.max(), self._spacing, _DEGREE)
-        self._taper = min(max(end_taper_km, 2 * self._spacing), np.ptp(x_km) / 6)
-        self._design = self._axis.matrix(x_km)
-        slope, bend = _differences(self._axis.count)
-        normal = self._design.T @ self._design + _BENDING * bend + _TENSION * slope
-        bands = [np.pad(normal.diagonal(offset), (0, offset)) for offset in range(_DEGREE + 1)]
-        self._factor = linalg.cholesky_banded(np.array(bands), lower=True)
+    def __init__(self, positions_km: Sequence[np.ndarray], spacing_km: float, taper_km: float) -> None:
+        self._spacing, self._taper = spacing_km, taper_km
+        self._axes = [SplineAxis.spaced(own.min(), own.max(), spacing_km, _DEGREE) for own in positions_km]
+        self._design = self.matrix(*positions_km)
+        penalty = _penalty(tuple(axis.count for axis in self._axes))
+        normal = sparse.tril(self._design.T @ self._design + penalty, format="coo")
+        bands = np.zeros(((normal.row - normal.col).max() + 1, normal.shape[0]))
+        bands[normal.row - normal.col, normal.col] = normal.data
+        self._factor: np.ndarray | None = linalg.cholesky_banded(bands, lower=True)
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
         """Fit (station, ...) values, real or complex."""
         return linalg.cho_solve_banded((self._factor, True), self._design.T @ values, check_finite=False)
 
-    def matrix(self, x_km: np.ndarray) -> sparse.csr_array:
-        """What turns coefficients into values at these points."""
-        return self._axis.matrix(x_km)
+    def forget_stations(self) -> None:
+        """Drop what only `coefficients` needs. Over an area that is megabytes, which every rank would get."""
+        self._factor = None
 
-    def coverage(self, x_km: np.ndarray) -> np.ndarray:
-        """1 among the stations, falling smoothly to 0 at the line's ends and in wide gaps."""
-        stations = np.sort(self._x)
+    def matrix(self, *points_km: np.ndarray) -> sparse.csr_array:
+        """What turns coefficients into values at points, given as one flat array for each axis."""
+        return reduce(_by_rows, (axis.matrix(own) for axis, own in zip(self._axes, points_km, strict=True)))
+
+    def coverage(self, *points_km: np.ndarray) -> np.ndarray:
+        """1 among the stations, falling smoothly to 0 at the array's edge and in wide gaps."""
+        inside, distance = self._distances_km(*points_km)
+        return ramp(inside, 0, self._taper) * ramp(distance / self._spacing, 4, 2)
+
+    def _distances_km(self, *points_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far points lie inside the array, and how far from a station."""
+        raise NotImplementedError
+
+
+class LineFit(StationFit):
+    def __init__(self, x_km: np.ndarray, end_taper_km: float) -> None:
+        self._stations, spacing_km = np.sort(x_km), station_spacing_km(x_km)
+        super().__init__([x_km], spacing_km, min(max(end_taper_km, 2 * spacing_km), np.ptp(x_km) / 6))
+
+    def _distances_km(self, *points_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        stations, (x_km,) = self._stations, points_km
         after = np.searchsorted(stations, x_km).clip(1, len(stations) - 1)
         distance = np.minimum(abs(x_km - stations[after - 1]), abs(x_km - stations[after]))
-        inside = np.minimum(x_km - stations[0], stations[-1] - x_km)
-        return ramp(inside, 0, self._taper) * ramp(distance / self._spacing, 4, 2)
+        return np.minimum(x_km - stations[0], stations[-1] - x_km), distance
+
+
+class AreaFit(StationFit):
+    def __init__(self, y_km: np.ndarray, x_km: np.ndarray, edge_taper_km: float) -> None:
+        self._footprint = area = Footprint(np.column_stack([y_km, x_km]))
+        taper_km = min(max(edge_taper_km, 2 * area.spacing_km), area.half_width_km / 3)
+        super().__init__([y_km, x_km], area.spacing_km, taper_km)
+
+    def _distances_km(self, *points_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._footprint.distances_km(*points_km)
+
+
+def _by_rows(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
+    """The Kronecker product of each pair of rows, for matrices that store as many entries in every row."""
+    rows, width = first.shape[0], second.shape[1]
+    values = first.data.reshape(rows, -1, 1) * second.data.reshape(rows, 1, -1)
+    columns = first.indices.reshape(rows, -1, 1) * width + second.indices.reshape(rows, 1, -1)
+    pointers = values[0].size * np.arange(rows + 1)
+    return sparse.csr_array((values.ravel(), columns.ravel(), pointers), (rows, first.shape[1] * width))
 
 
 @lru_cache(maxsize=8)
-def _differences(count: int) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The quadratic forms of first and of second differences."""
-    identity = sparse.eye_array(count, format="csr")
-    slope = identity[1:] - identity[:-1]
-    bend = slope[1:] - slope[:-1]
-    return slope.T @ slope, bend.T @ bend
+def _penalty(counts: tuple[int, ...]) -> sparse.csr_array:
+    """The weighted squares of first and of second differences along each axis."""
+    forms, masses = [], []
+    for count in counts:
+        identity = sparse.eye_array(count, format="csr")
+        slope = identity[1:] - identity[:-1]
+        bend = slope[1:] - slope[:-1]
+        forms.append(_BENDING * bend.T @ bend + _TENSION * slope.T @ slope)
+        # Along the other axis it is the fit's values that count, and not its coefficients.
+        values = sparse.diags_array([1 / 6, 2 / 3, 1 / 6], offsets=[-1, 0, 1], shape=(count, count))
+        masses.append(values @ values)
+    terms = [
+        reduce(sparse.kron, [*masses[:axis], own, *masses[axis + 1 :]]) for axis, own in enumerate(forms)
+    ]
+    return sparse.csr_array(sum(terms[1:], terms[0]))

@@ -7,9 +7,10 @@ from scipy import fft
 
 from telemig_hpc.data.survey import Rejection
 from telemig_hpc.processing.alignment import align, find_onset, running_median
+from telemig_hpc.processing.areal import nearest_stations
 from telemig_hpc.processing.deconvolution import inverse_filter, noise_power
 from telemig_hpc.processing.gather import Gather, make_gather
-from telemig_hpc.processing.records import FEWEST_STATIONS, EventRecords
+from telemig_hpc.processing.records import FEWEST_STATIONS, EventRecords, is_an_array
 from telemig_hpc.processing.separation import estimate_source, leading_components
 from telemig_hpc.processing.tapers import Band, ramp
 
@@ -24,12 +25,13 @@ _DIRECT_PERIODS = 1.5
 
 @dataclass(frozen=True)
 class SeparationRecipe:
-    """`components` principal components make up the incident field."""
+    """`components` principal components make up the incident field. `is_areal` is for a 3-D run."""
 
     band: Band
     longest_lag_s: float
     components: int = 2
     source_duration_s: float | None = None
+    is_areal: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,15 +59,17 @@ def separate_event(
     recipe: SeparationRecipe, records: EventRecords
 ) -> tuple[SeparatedEvent | None, list[Rejection]]:
     """The event, or None if too little of it is usable, and a row for each record left out or turned over."""
-    if not records.is_a_line():
-        return None, [_too_few(records)]
+    if not is_an_array(records.y_km, records.x_km, recipe.is_areal):
+        return None, [_too_few(recipe, records)]
     starts = records.start_time_s - records.expected_time_s
     gathers = [
         make_gather(traces, starts - starts.min(), records.sample_interval_s, recipe.band)
         for traces in records.traces.swapaxes(0, 1)
     ]
     onset = -starts.min() if records.onset_is_known else find_onset(gathers[0])
-    alignment = align(gathers[0], onset, _CRUSTAL_DELAY_S + _TILT_S_PER_KM * np.ptp(records.x_km))
+    length_km = np.hypot(np.ptp(records.x_km), recipe.is_areal * np.ptp(records.y_km))
+    largest_delay_s = _CRUSTAL_DELAY_S + _TILT_S_PER_KM * length_km
+    alignment = align(gathers[0], onset, largest_delay_s, _neighbours(recipe, records))
 
     kept = abs(alignment.correlations) >= _LEAST_CORRELATION
     notes = []
@@ -74,10 +78,12 @@ def separate_event(
             reason = "reversed polarity (turned over and kept)" if is_kept else "P wave unlike the array's"
             notes.append(Rejection(records.name, station, reason, f"correlation {correlation:.2f}"))
     records, delays = records.select(kept), alignment.delays_s[kept]
-    if not records.is_a_line():
-        return None, [*notes, _too_few(records)]
+    if not is_an_array(records.y_km, records.x_km, recipe.is_areal):
+        return None, [*notes, _too_few(recipe, records)]
     gathers = [replace(gather, spectra=gather.spectra[kept]).advanced(delays) for gather in gathers]
-    gains = np.sign(alignment.correlations[kept]) * _even_gains(gathers[0], onset)
+    gains = np.sign(alignment.correlations[kept]) * _even_gains(
+        gathers[0], onset, _neighbours(recipe, records)
+    )
     gathers = [replace(gather, spectra=gather.spectra * gains[:, None]) for gather in gathers]
     return _deconvolved(recipe, records, gathers, onset, records.expected_time_s + delays), notes
 
@@ -115,7 +121,7 @@ def _deconvolved(
     waves *= ramp(lags, last, 0.9 * last)
     for group in (waves[:, :1], waves[:, 1:]):
         loudness = np.sqrt((group**2).sum(axis=(1, 2)))
-        limit = _LOUDEST_CODA * running_median(loudness)
+        limit = _LOUDEST_CODA * running_median(loudness, _neighbours(recipe, records))
         group *= np.minimum(1, limit / np.maximum(loudness, 1e-300))[:, None, None]
     return SeparatedEvent(
         records=records,
@@ -131,14 +137,19 @@ def _deconvolved(
     )
 
 
-def _too_few(records: EventRecords) -> Rejection:
-    detail = f"{len(records.stations)} usable; at least {FEWEST_STATIONS}, apart along the line, are needed"
+def _neighbours(recipe: SeparationRecipe, records: EventRecords) -> np.ndarray | None:
+    return nearest_stations(np.column_stack([records.y_km, records.x_km])) if recipe.is_areal else None
+
+
+def _too_few(recipe: SeparationRecipe, records: EventRecords) -> Rejection:
+    where = "spread over an area" if recipe.is_areal else "apart along the line"
+    detail = f"{len(records.stations)} usable; at least {FEWEST_STATIONS}, {where}, are needed"
     return Rejection(records.name, "", "too few stations", detail)
 
 
-def _even_gains(gather: Gather, onset_s: float) -> np.ndarray:
+def _even_gains(gather: Gather, onset_s: float, neighbours: np.ndarray | None) -> np.ndarray:
     """Factors that even out instruments and sites, but keep the gradual focusing that structure causes."""
     early = abs(gather.times_s - onset_s - 2 * gather.band.period_s) < 6 * gather.band.period_s
     sizes = np.linalg.norm(gather.filtered()[:, early], axis=1)
     # Focusing does not double an amplitude; a group of other instruments may well do.
-    return np.clip(running_median(sizes) / np.median(sizes), 0.5, 2) / sizes
+    return np.clip(running_median(sizes, neighbours) / np.median(sizes), 0.5, 2) / sizes

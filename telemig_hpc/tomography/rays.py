@@ -78,7 +78,7 @@ class Rays:
                 points = leg.x_km[:, event, :1] + leg.fresnel_km[:, event, None] * np.linspace(
                     -_FRESNEL, _FRESNEL, 7
                 )
-                lit[:, event] *= field.line.coverage(points).mean(axis=1)
+                lit[:, event] *= field.coverage(np.zeros(1), points).mean(axis=1)
         return ramp(lit, 0.5, 1.0)
 
     def jacobian(self, splines: SplineField, with_ratio: bool) -> sparse.csr_array:

@@ -1,5 +1,6 @@
 """Regular grids with absorbing layers, and linear maps between them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from scipy import sparse
 from telemig_hpc.data.model import Model
 
 ABSORBING_CELLS = 8
+# In 3-D the layers are most of a small grid, and the cost grows as the square of the nodes.
+_ABSORBING_CELLS_IN_3D = 4
 # One (low, high) pair in km per axis, depth first.
 Extent = tuple[tuple[float, float], ...]
 
@@ -28,7 +31,7 @@ class Grid:
     @classmethod
     def covering(cls, extent: Extent, spacing_km: float, free_surface: bool = False) -> "Grid":
         """The smallest grid whose interior holds the extent, with its surface on the extent's top."""
-        margin = ABSORBING_CELLS + 1
+        margin = _absorbing_cells(len(extent)) + 1
         before = [-1 if free_surface else margin] + [margin] * (len(extent) - 1)
         origin = tuple(low - cells * spacing_km for (low, _), cells in zip(extent, before, strict=True))
         shape = tuple(
@@ -38,12 +41,16 @@ class Grid:
         return cls(origin, spacing_km, shape, free_surface)
 
     @property
+    def absorbing_cells(self) -> int:
+        return _absorbing_cells(len(self.shape))
+
+    @property
     def surface_row(self) -> int:
-        return -1 if self.free_surface else ABSORBING_CELLS + 1
+        return -1 if self.free_surface else self.absorbing_cells + 1
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
@@ -54,10 +61,14 @@ class Grid:
 
     def absorption(self, axis: int, position: np.ndarray) -> np.ndarray:
         """Depth into the absorbing layer, from 0 to about 1, at fractional node numbers along an axis."""
-        depth = position - (self.shape[axis] - 1 - ABSORBING_CELLS)
+        depth = position - (self.shape[axis] - 1 - self.absorbing_cells)
         if axis > 0 or not self.free_surface:
-            depth = np.maximum(depth, ABSORBING_CELLS - position)
-        return np.maximum(depth, 0) / ABSORBING_CELLS
+            depth = np.maximum(depth, self.absorbing_cells - position)
+        return np.maximum(depth, 0) / self.absorbing_cells
+
+
+def _absorbing_cells(dimensions: int) -> int:
+    return ABSORBING_CELLS if dimensions < 3 else _ABSORBING_CELLS_IN_3D
 
 
 def apply_along(

@@ -1,24 +1,32 @@
-"""The 2-D Helmholtz operator h²(Δ + k²), with k² = ω²(1/c² - p_y²), for time going as exp(-iωt)."""
+"""The Helmholtz operator h²(Δ + k²), for time going as exp(-iωt). In 2-D, k² = ω²(1/c² - p_y²).
 
-from functools import lru_cache
+It is a sum of terms Dᵀ w D, one for each set of axes: D takes differences along those axes, and the weight w
+lies between the nodes along them. That makes the matrix complex symmetric, so one factorisation serves
+forward and adjoint solves.
+"""
+
+import math
+from functools import lru_cache, reduce
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from telemig_hpc.data.kernels import compiled
-from telemig_hpc.waves import stencil
-from telemig_hpc.waves.grid import ABSORBING_CELLS, Grid, apply_along
+from telemig_hpc.waves.grid import Grid
+from telemig_hpc.waves.stencil import COEFFICIENTS
 
-# The absorbing layer's integrated damping is a third of this, in nepers, each way.
-_ABSORPTION = 14.0
+# For each axis, whether a term takes differences along it.
+Term = tuple[int, ...]
+# The absorbing layer's integrated damping is a third of this, in nepers, each way. In 3-D it is thinner.
+_ABSORPTION = {2: 14.0, 3: 9.0}
 
 
 class Helmholtz:
-    """The operator for one frequency and one slowness p_y across the profile.
+    """The operator for one frequency, and in 2-D for one slowness p_y across the profile.
 
-    K sits on nodes and β at cell centres, which makes the matrix complex symmetric, so that one
-    factorisation serves forward and adjoint solves. The absorbing layers are tuned to
-    `reference_speed_km_s`, not to the model, so that they add nothing to the derivative.
+    The absorbing layers are tuned to `reference_speed_km_s`, not to the model, so that they add nothing to
+    the derivative. `damping` multiplies k² by 1 + i damping.
     """
 
     def __init__(
@@ -28,123 +36,134 @@ class Helmholtz:
         angular_frequency: complex,
         reference_speed_km_s: float,
         cross_slowness_s_per_km: float = 0.0,
+        damping: float = 0.0,
     ) -> None:
         self.grid = grid
         self._speeds = speeds_km_s
-        self._scale = (angular_frequency * grid.spacing_km) ** 2
+        self._scale = (angular_frequency * grid.spacing_km) ** 2 * (1 + 1j * damping if damping else 1)
         self._cross_slowness = cross_slowness_s_per_km
-        strength = (
-            _ABSORPTION * reference_speed_km_s / (ABSORBING_CELLS * grid.spacing_km * angular_frequency)
-        )
-        self._node_stretch, self._cell_stretch = (
-            [
-                1 + 1j * strength * grid.absorption(axis, np.arange(count + extra) - extra / 2) ** 2
-                for axis, count in enumerate(grid.shape)
-            ]
-            for extra in (0, 1)
-        )
+        thickness_km = grid.absorbing_cells * grid.spacing_km
+        strength = _ABSORPTION[len(grid.shape)] * reference_speed_km_s / (thickness_km * angular_frequency)
+        # For each axis, what the complex stretch does to a weight on the nodes, and to one between them.
+        self._stretches = [
+            (
+                1 + 1j * strength * grid.absorption(axis, np.arange(count)) ** 2,
+                1 / (1 + 1j * strength * grid.absorption(axis, np.arange(count + 1) - 0.5) ** 2),
+            )
+            for axis, count in enumerate(grid.shape)
+        ]
 
-    def _kappa(self) -> np.ndarray:
-        return self._scale * (self._speeds**-2.0 - self._cross_slowness**2)
-
-    def matrix(self) -> sparse.csr_array:
-        kappa = self._kappa()
-        cross = apply_along(_cell_means(self.grid.shape), stencil.CROSS(kappa)) / np.outer(
-            *self._cell_stretch
-        )
-        mass = stencil.MASS(kappa) * np.outer(*self._node_stretch)
-        pointers, indices = _pattern(self.grid.shape)
-        values = np.empty(len(indices), complex)
-        inverse_stretch = (1 / stretch for stretch in self._cell_stretch)
-        _assemble(mass, np.ascontiguousarray(cross), *self._node_stretch, *inverse_stretch, values)
-        return sparse.csr_array((values, indices, pointers), shape=(self.grid.size, self.grid.size))
+    def matrix(self, planes: slice = slice(None)) -> sparse.csr_array:
+        """The rows of the nodes in these planes of depth, with all the columns."""
+        shape = self.grid.shape
+        first, end, _ = planes.indices(shape[0])
+        # With a node more on every side, where the edge's values continue.
+        around = np.arange(first - 1, end + 1).clip(0, shape[0] - 1)
+        kappa = np.pad(self._kappa(around), [(0, 0)] + [(1, 1)] * (len(shape) - 1), "edge")
+        by_order = [own(kappa) for own in COEFFICIENTS[: len(shape) + 1]]
+        weights = {
+            term: _staggered(by_order[sum(term)], term) * self._stretch(term, first, end)
+            for term in product((0, 1), repeat=len(shape))
+        }
+        pointers, indices, places = _pattern(shape, first, end)
+        values = _couplings(weights).ravel().take(places)
+        return sparse.csr_array((values, indices, pointers), shape=(len(pointers) - 1, self.grid.size))
 
     def sensitivity(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Re Σ_j left_jᵀ (∂A/∂c) right_j at every node, for (unknown, j) blocks and a real frequency."""
+        """Re Σ_j left_jᵀ (∂A/∂c) right_j at every node, for (unknown, j) blocks and a real frequency.
+
+        The outermost cells, behind the absorbing layers where the fields have died, are left out.
+        """
         shape = self.grid.shape
-        on_nodes = np.empty(shape, complex)
-        on_cells = np.zeros((shape[0] + 1, shape[1] + 1), complex)
-        _correlate(left.reshape(*shape, -1), right.reshape(*shape, -1), on_nodes, on_cells)
-        on_cells = (on_cells / np.outer(*self._cell_stretch)).real
-        kappa = self._kappa()
-        by_kappa = stencil.MASS_SLOPE(kappa) * (on_nodes * np.outer(*self._node_stretch)).real
-        by_kappa += stencil.CROSS_SLOPE(kappa) * apply_along([m.T for m in _cell_means(shape)], on_cells)
+        terms = [term for term in product((0, 1), repeat=len(shape)) if sum(term) != 1]
+        strides = np.cumprod((1, *shape[:0:-1]))[::-1]
+        steps = np.array([[*strides[np.flatnonzero(term)], 0, 0, 0][:3] for term in terms])
+        sums = np.zeros((len(terms), *shape), complex)
+        _correlate(left, right, steps, sums.reshape(len(terms), -1))
+        kappa, by_kappa = self._kappa(slice(None)), np.zeros(shape)
+        for term, own in zip(terms, sums, strict=True):
+            inner = tuple(slice(side, count) for side, count in zip(term, shape, strict=True))
+            between = np.pad((own[inner] * self._stretch(term, 0, shape[0])[inner]).real, 1)
+            by_kappa += COEFFICIENTS[sum(term)].deriv()(kappa) * _staggered(between, term)
         return by_kappa * (-2 * self._scale / self._speeds**3)
 
+    def _kappa(self, planes: np.ndarray | slice) -> np.ndarray:
+        return self._scale * (1 / self._speeds[planes] ** 2 - self._cross_slowness**2)
 
-@lru_cache(maxsize=32)
-def _cell_means(shape: tuple[int, ...]) -> list[sparse.csr_array]:
-    """Per axis, the mean of the nodes on either side of each cell, the two outer cells included."""
-    matrices = []
-    for count in shape:
-        cells = np.arange(count + 1)
-        nodes = np.concatenate([cells - 1, cells]).clip(0, count - 1)
-        matrices.append(sparse.csr_array((np.full(len(nodes), 0.5), (np.tile(cells, 2), nodes))))
-    return matrices
+    def _stretch(self, term: Term, first: int, end: int) -> np.ndarray:
+        factors = [own[side] for own, side in zip(self._stretches, term, strict=True)]
+        return reduce(np.multiply.outer, [factors[0][first : end + term[0]], *factors[1:]])
 
 
-@lru_cache(maxsize=32)
-def _pattern(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    lines = (sparse.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(count, count)) for count in shape)
-    pattern = sparse.kron(*lines, format="csr")
-    pattern.sort_indices()
-    return pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32)
+def _staggered(padded: np.ndarray, term: Term) -> np.ndarray:
+    """The means of neighbours along a term's axes. Along the others, the padding is dropped."""
+    for axis, side in enumerate(term):
+        own = np.moveaxis(padded, axis, 0)
+        padded = np.moveaxis((own[:-1] + own[1:]) / 2 if side else own[1:-1], 0, axis)
+    return padded
 
 
-@compiled
-def _assemble(
-    mass: np.ndarray,
-    cross: np.ndarray,
-    stretch_z: np.ndarray,
-    stretch_x: np.ndarray,
-    shrink_z: np.ndarray,
-    shrink_x: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    """Fill the matrix's entries in row order. Cell (i, j) lies above and to the left of node (i, j)."""
-    rows, columns = mass.shape
-    local = np.empty((3, 3), np.complex128)
-    entry = 0
-    for i in range(rows):
-        for j in range(columns):
-            local[:] = 0
-            local[1, 1] = mass[i, j]
-            for side in range(2):
-                vertical, lateral = stretch_x[j] * shrink_z[i + side], stretch_z[i] * shrink_x[j + side]
-                local[2 * side, 1] += vertical
-                local[1, 2 * side] += lateral
-                local[1, 1] -= vertical + lateral
-                for other in range(2):
-                    beta = cross[i + side, j + other]
-                    local[1, 1] += beta
-                    local[2 * side, 2 * other] += beta
-                    local[2 * side, 1] -= beta
-                    local[1, 2 * other] -= beta
-            for a in range(3):
-                for b in range(3):
-                    if 0 < i + a <= rows and 0 < j + b <= columns:
-                        values[entry] = local[a, b]
-                        entry += 1
+def _couplings(weights: dict[Term, np.ndarray]) -> np.ndarray:
+    """Σ Dᵀ w D as (neighbour, ..., node, ...): for each axis, the node before, itself, and the one after."""
+    dimensions = len(next(iter(weights)))
+    for axis in range(-1, -dimensions - 1, -1):
+        merged = {}
+        for term in product((0, 1), repeat=dimensions + axis):
+            on_nodes, between = weights.pop((*term, 0)), weights.pop((*term, 1))
+            rest = (slice(None),) * (-1 - axis)
+            before, after = between[..., :-1, *rest], between[..., 1:, *rest]
+            merged[term] = three = np.empty((3, *on_nodes.shape), complex)
+            np.negative(before, out=three[0])
+            np.add(before, after, out=three[1])
+            three[1] += on_nodes
+            np.negative(after, out=three[2])
+        weights = merged
+    return weights[()]
+
+
+# A rank works on one grid of each wave at a time, and a large grid's pattern is worth hundreds of megabytes.
+@lru_cache(maxsize=4)
+def _pattern(shape: tuple[int, ...], first: int, end: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The CSR pointers and indices of some planes' rows, and each entry's place in `_couplings`."""
+    plane = math.prod(shape[1:])
+    nodes = np.arange(first * plane, end * plane)
+    moves = np.array(list(product((-1, 0, 1), repeat=len(shape))))
+    exists = np.ones((len(nodes), len(moves)), bool)
+    for position, move, count in zip(np.unravel_index(nodes, shape), moves.T, shape, strict=True):
+        exists[position == 0] &= move >= 0
+        exists[position == count - 1] &= move <= 0
+    rows, neighbours = np.nonzero(exists)
+    integer = np.int32 if max(exists.size, math.prod(shape)) < 2**31 else np.int64
+    columns = nodes[rows] + (moves @ np.cumprod((1, *shape[:0:-1]))[::-1])[neighbours]
+    pointers = np.append(0, np.cumsum(exists.sum(axis=1)))
+    return pointers.astype(integer), columns.astype(integer), neighbours * len(nodes) + rows
 
 
 @compiled
-def _correlate(left: np.ndarray, right: np.ndarray, on_nodes: np.ndarray, on_cells: np.ndarray) -> None:
-    """Sum over the last axis the product of two fields, and the product of their mixed differences.
+def _correlate(left: np.ndarray, right: np.ndarray, steps: np.ndarray, sums: np.ndarray) -> None:
+    """For each term and node, sum over the columns the product of the two fields' differences.
 
-    The outermost cells, behind the absorbing layers where the fields have died, are left at zero.
+    A row of `steps` holds the strides of the term's axes, which are none, two or three, and then zeros.
     """
-    rows, columns, count = left.shape
-    zero = np.zeros(1, left.dtype)[0]
-    for i in range(rows):
-        for j in range(columns):
-            total = zero
-            for k in range(count):
-                total += left[i, j, k] * right[i, j, k]
-            on_nodes[i, j] = total
-            if i > 0 and j > 0:
-                total = zero
-                for k in range(count):
-                    u = left[i, j, k] - left[i - 1, j, k] - left[i, j - 1, k] + left[i - 1, j - 1, k]
-                    v = right[i, j, k] - right[i - 1, j, k] - right[i, j - 1, k] + right[i - 1, j - 1, k]
-                    total += u * v
-                on_cells[i, j] = total
+    for node in range(len(left)):
+        for term in range(len(steps)):
+            a, b, c = steps[term, 0], steps[term, 1], steps[term, 2]
+            total = left.dtype.type(0)
+            if a == 0:
+                for j in range(left.shape[1]):
+                    total += left[node, j] * right[node, j]
+            elif node < a + b + c:
+                continue
+            elif c == 0:
+                for j in range(left.shape[1]):
+                    total += _mixed(left, node, a, b, j) * _mixed(right, node, a, b, j)
+            else:
+                for j in range(left.shape[1]):
+                    u = _mixed(left, node, a, b, j) - _mixed(left, node - c, a, b, j)
+                    total += u * (_mixed(right, node, a, b, j) - _mixed(right, node - c, a, b, j))
+            sums[term, node] = total
+
+
+@compiled
+def _mixed(field: np.ndarray, node: int, a: int, b: int, j: int) -> complex:
+    return field[node, j] - field[node - a, j] - field[node - b, j] + field[node - a - b, j]
