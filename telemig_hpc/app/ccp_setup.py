@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from telemig_hpc.app.defaults import image_extent
+from telemig_hpc.app.limits import check_fits
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
 from telemig_hpc.imaging.ccp.binning import fresnel_radius_km
-from telemig_hpc.parallel.plan import default_memory_bytes
+from telemig_hpc.parallel.plan import limit_bytes
 from telemig_hpc.processing.receiver.rays import PHASES
 
 log = logging.getLogger(__name__)
@@ -129,9 +130,7 @@ def _check_memory(run: Run, depths: float, sizes: list[float], records: int, mod
     needed = 4 * (
         6 * depths * (records + 2 * nodes * modes) + columns * (6 * nodes + 4 * records) + 6 * max(sizes) ** 2
     )
-    allowed = 1e9 * run.config.solver.memory_gb if run.config.solver.memory_gb else default_memory_bytes(1)
-    if needed > allowed:
-        raise InputError(
-            f"the image needs about {needed / 1e9:.3g} GB, and {allowed / 1e9:.3g} GB is allowed; "
-            "raise ccp.spacing_km or ccp.depth_step_km, or narrow imaging.x_km, y_km or z_km"
-        )
+    # The master alone holds the samples and the image.
+    allowed = limit_bytes(run.config.solver.memory_gb, 1)
+    remedy = "raise ccp.spacing_km or ccp.depth_step_km, or narrow imaging.x_km, y_km or z_km"
+    check_fits("the image", needed, allowed, remedy)

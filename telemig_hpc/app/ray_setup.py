@@ -1,43 +1,32 @@
-"""From a config to the problem that `grt` and `kirchhoff` solve, and from its answer to their files."""
+"""From a config to the problem that `grt` and `kirchhoff` solve."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from telemig_hpc.app import defaults
-from telemig_hpc.app.events import process_events, separation_recipe
-from telemig_hpc.app.limits import refuse_volume
+from telemig_hpc.app.limits import check_fits, memory_limit_bytes, refuse_volume
 from telemig_hpc.app.model_input import load_model
-from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.sections.rays import RaySection
-from telemig_hpc.app.survey_input import load_survey, write_rejections
+from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.image import Image
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.survey import Rejection, Survey, horizontal_slowness
+from telemig_hpc.data.survey import Rejection, Survey
 from telemig_hpc.imaging.layout import speeds_within
-from telemig_hpc.imaging.rays.events import EventRecipe, across_strike, ray_event
+from telemig_hpc.imaging.rays.events import across_strike
 from telemig_hpc.imaging.rays.filters import bank_bytes
 from telemig_hpc.imaging.rays.grid import StackGrid
-from telemig_hpc.imaging.rays.images import assemble_image
-from telemig_hpc.imaging.rays.methods import Method
-from telemig_hpc.imaging.rays.migration import RayMigration
 from telemig_hpc.imaging.rays.modes import RayMode, ray_modes
-from telemig_hpc.imaging.rays.problem import RayProblem, RaySettings
+from telemig_hpc.imaging.rays.problem import RaySettings
 from telemig_hpc.imaging.rays.reference import SLOWEST_KM_S, Column
-from telemig_hpc.imaging.rays.resolution import Resolution, ewald_samples, write_resolution
-from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.plan import default_memory_bytes
 from telemig_hpc.processing.records import FEWEST_STATIONS
 
 log = logging.getLogger(__name__)
 
 SECTIONS = ("data", "profile", "model", "band", "processing", "imaging")
-OUTPUTS = ("image.h5", "resolution.h5")
 _POINTS_PER_WAVELENGTH = 10.0
 _TABLE_BYTES_PER_ROW = 100_000
 _WIDEST_TURN_DEG = 75.0
@@ -84,6 +73,7 @@ def plan_rays(run: Run, section: RaySection, usual: Sequence[str], jacobian: str
     if slowest_km_s < SLOWEST_KM_S:
         raise InputError("model.file has no S velocity in much of the image, and these modes need one")
     sampling = run.config.imaging.points_per_wavelength or _POINTS_PER_WAVELENGTH
+    run.derived("imaging.points_per_wavelength", sampling)
     margin_km = min(band.period_s * float(np.median(model.vp_km_s)), (extent[0][1] - datum_km) / 2)
     grid = StackGrid(extent, datum_km, slowest_km_s / band.max_hz / sampling, margin_km)
     _check_memory(run, survey, len(modes), grid, band.max_hz)
@@ -107,62 +97,6 @@ def plan_rays(run: Run, section: RaySection, usual: Sequence[str], jacobian: str
     return RaySetup(
         survey, rejections, model, settings, column, z_km, x_km, shown, longest_lag_s, weights, points_km
     )
-
-
-def migrate_rays(
-    run: Run, setup: RaySetup, method: Method, damping: float = 1.0, balances_points: bool = False
-) -> Image:
-    """Separate every event, migrate on all ranks, and write the results."""
-    survey, settings = setup.survey, setup.settings
-    headings = horizontal_slowness(np.ones(1), survey.back_azimuth_deg, survey.profile_azimuth_deg)
-    separation = separation_recipe(run, settings.band, setup.longest_lag_s)
-    recipe = EventRecipe(separation, settings.turn_deg, dict(zip(survey.events, headings, strict=True)))
-    events, rejections = process_events(run, survey, setup.model, partial(ray_event, recipe))
-    problem = RayProblem(
-        settings, setup.model, setup.column, setup.z_km, setup.x_km, setup.shown, tuple(events)
-    )
-    migration = run.team.create(RayMigration, problem, run.show_progress)
-    names = np.array([mode.name for mode in settings.modes])
-    is_blind = migration.call(RayMigration.blind_modes)
-    if is_blind.all():
-        weighting = "" if settings.jacobian == "single" else f" with grt.jacobian = {settings.jacobian!r}"
-        raise InputError(
-            f"imaging.modes: {', '.join(names)} can show nothing in this image from these events{weighting}"
-        )
-    log.info(
-        "%d events on %d stations; %s%s; up to %.3g Hz; the stack is %d x %d",
-        len(events),
-        len(survey.stations),
-        ", ".join(names[~is_blind]),
-        f" (these events do not excite {', '.join(names[is_blind])})" if is_blind.any() else "",
-        settings.band.max_hz,
-        len(setup.z_km),
-        len(setup.x_km),
-    )
-    write_rejections(run, setup.rejections + rejections)
-    migrated = migration.call(RayMigration.migrate, method, setup.mode_weights, damping)
-    weights = dict(zip(names.tolist(), migrated.mode_weights.tolist(), strict=True))
-    run.derived(f"{run.verb}.weights", weights)
-    if len(weights) > 1:
-        log.info("weights: %s", ", ".join(f"{name} {weight:g}" for name, weight in weights.items()))
-    image = assemble_image(problem, migrated, balances_points)
-    _save(run, setup, problem, migrated.resolution, image)
-    return image
-
-
-def _save(run: Run, setup: RaySetup, problem: RayProblem, resolution: Resolution, image: Image) -> None:
-    write_resolution(run.path("resolution.h5"), resolution, run.attributes)
-    save_image(run, image, setup.model)
-    if run.config.output.figures:
-        from telemig_hpc.report import resolution as figures
-
-        figures.draw_dips(run.path("dips.png"), image)
-        if setup.ewald_points_km:
-            samples = {point: ewald_samples(problem, *point) for point in setup.ewald_points_km}
-            figures.draw_ewald(run.path("ewald.png"), samples)
-        if resolution.point_response is not None:
-            figures.draw_perturbations(run.path("perturbations.png"), image)
-            figures.draw_eigen_analysis(run.path("eigenvalues.png"), resolution)
 
 
 def _choose_modes(run: Run, section: RaySection, usual: Sequence[str], survey: Survey) -> tuple[RayMode, ...]:
@@ -223,16 +157,9 @@ def _check_memory(run: Run, survey: Survey, modes: int, grid: StackGrid, max_hz:
     lags = 6 * max_hz * survey.traces.shape[-1] * survey.sample_interval_s
     per_point = (16 + 4 * modes / run.team.size) * len(survey.events) + 80 * modes + 400
     needed = rows * (columns * per_point + _TABLE_BYTES_PER_ROW) + 2 * bank_bytes(len(survey.stations), lags)
-    limit_gb = run.config.solver.memory_gb
-    ranks = run.team.create(_ranks_here).call(int)
-    limit = limit_gb * 1e9 if limit_gb else default_memory_bytes(ranks)
-    if needed > limit:
-        raise InputError(
-            f"a stack of {rows:.4g} x {columns:.4g} points up to {max_hz:g} Hz needs about "
-            f"{needed / 1e9:.3g} GB, but solver.memory_gb is {limit / 1e9:.3g}: "
-            "narrow imaging.x_km or imaging.z_km, or lower band.max_hz"
-        )
-
-
-def _ranks_here(communicator: Communicator) -> int:
-    return communicator.ranks_on_this_machine()
+    check_fits(
+        f"a stack of {rows:.4g} x {columns:.4g} points up to {max_hz:g} Hz",
+        needed,
+        memory_limit_bytes(run),
+        "narrow imaging.x_km or imaging.z_km, or lower band.max_hz",
+    )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from telemig_hpc.app.iteration import iterate
+from telemig_hpc.app.limits import check_fits, memory_limit_bytes
 from telemig_hpc.app.outputs import save_image, save_model
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.shot_setup import plan_shots
@@ -14,8 +15,6 @@ from telemig_hpc.data.model import Model
 from telemig_hpc.imaging.angle_gathers import write_angle_gathers
 from telemig_hpc.imaging.shot_layout import SLABS_FOR_IMAGE, ShotLayout
 from telemig_hpc.imaging.sinking import Sinking, fewest_surveys, survey_bytes, working_bytes
-from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.plan import default_memory_bytes
 from telemig_hpc.parallel.team import Shared
 from telemig_hpc.tomography.annihilator.method import AnnihilatorMethod, ShotProblem
 from telemig_hpc.tomography.annihilator.rays import curvature_bytes, gather_mask
@@ -50,22 +49,18 @@ def annihilate(run: Run) -> Model:
 
 def image_layout(run: Run, problem: ShotProblem) -> ShotLayout:
     sampling = run.config.imaging.points_per_wavelength or SLABS_FOR_IMAGE
+    run.derived("imaging.points_per_wavelength", sampling)
     return replace(problem.layout, slabs_per_wavelength=sampling)
 
 
 def start_sinking(run: Run, problem: ShotProblem) -> Shared[Sinking]:
     """Check that the job fits and has something to fit, and have every rank bin its own frequencies."""
     layout, bins = problem.layout, problem.layout.bins
-    limit_gb = run.config.solver.memory_gb
-    limit = limit_gb * 1e9 if limit_gb else default_memory_bytes(_ranks_beside_master(run))
+    limit = memory_limit_bytes(run)
     reserved = _BASE_BYTES + curvature_bytes(layout, problem.field)
     needed = reserved + _least_bytes(problem, image_layout(run, problem), run.team.size)
-    if needed > limit:
-        needed_gb = np.ceil(needed / 1e7) / 100
-        raise InputError(
-            f"{bins.nodes} nodes {bins.spacing_km:.3g} km apart need {needed_gb:g} GB on each rank, and "
-            f"solver.memory_gb allows {limit / 1e9:.3g}; lower band.max_hz, or narrow imaging.x_km"
-        )
+    what = f"a line of {bins.nodes} nodes {bins.spacing_km:.3g} km apart"
+    check_fits(what, needed, limit, "lower band.max_hz, or narrow imaging.x_km")
     reference = layout.slowness(layout.start)[:, layout.transform.interior].mean(axis=1)
     if gather_mask(layout, problem.binning, reference).max() < _FAINTEST_MASK:
         raise InputError(
@@ -84,14 +79,6 @@ def start_sinking(run: Run, problem: ShotProblem) -> Shared[Sinking]:
         layout.band.max_hz,
     )
     return run.team.create(Sinking, problem.binning, problem.frequencies_hz, limit - reserved)
-
-
-def _ranks_beside_master(run: Run) -> int:
-    return run.team.create(_itself).call(Communicator.ranks_on_this_machine)
-
-
-def _itself(communicator: Communicator) -> Communicator:
-    return communicator
 
 
 def _least_bytes(problem: ShotProblem, finest: ShotLayout, ranks: int) -> float:

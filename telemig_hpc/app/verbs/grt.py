@@ -1,18 +1,19 @@
 """`telemig grt`."""
 
-from telemig_hpc.app import ray_setup
+from telemig_hpc.app.ray_running import OUTPUTS, migrate_rays
+from telemig_hpc.app.ray_setup import SECTIONS, plan_rays
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.data.image import Image, read_image
 from telemig_hpc.imaging.rays.methods import Radon
 from telemig_hpc.imaging.rays.modes import BEST_MODES
 
 
-@verb((*ray_setup.SECTIONS, "grt"), outputs=ray_setup.OUTPUTS, reload=read_image)
+@verb((*SECTIONS, "grt"), outputs=OUTPUTS, reload=read_image)
 def grt(run: Run) -> Image:
     """Invert for δVp, δVs and δdensity by the generalised Radon transform (Bostock et al. 2001).
 
     Writes image.h5 and resolution.h5.
     """
     settings = run.config.grt
-    setup = ray_setup.plan_rays(run, settings, BEST_MODES, settings.jacobian)
-    return ray_setup.migrate_rays(run, setup, Radon(), settings.damping, settings.normalisation == "point")
+    setup = plan_rays(run, settings, BEST_MODES, settings.jacobian)
+    return migrate_rays(run, setup, Radon(), settings.damping, settings.normalisation == "point")

@@ -1,6 +1,7 @@
 """`telemig kirchhoff`."""
 
-from telemig_hpc.app import ray_setup
+from telemig_hpc.app.ray_running import OUTPUTS, migrate_rays
+from telemig_hpc.app.ray_setup import SECTIONS, plan_rays
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image, read_image
@@ -9,7 +10,7 @@ from telemig_hpc.imaging.rays.methods import Kirchhoff
 from telemig_hpc.imaging.rays.modes import RAY_MODES
 
 
-@verb((*ray_setup.SECTIONS, "kirchhoff"), outputs=ray_setup.OUTPUTS, reload=read_image)
+@verb((*SECTIONS, "kirchhoff"), outputs=OUTPUTS, reload=read_image)
 def kirchhoff(run: Run) -> Image:
     """Acoustic diffraction stack (Rondenay 2009, §7.2). Writes image.h5 and resolution.h5."""
     settings = run.config.kirchhoff
@@ -17,5 +18,5 @@ def kirchhoff(run: Run) -> Image:
     for name in () if settings.follow_polarity else run.config.imaging.modes or ():
         if name in RAY_MODES and name not in MODES:
             raise InputError(f"imaging.modes: {name} needs kirchhoff.follow_polarity = true")
-    setup = ray_setup.plan_rays(run, settings, ["Ps"])
-    return ray_setup.migrate_rays(run, setup, Kirchhoff(settings.follow_polarity))
+    setup = plan_rays(run, settings, ["Ps"])
+    return migrate_rays(run, setup, Kirchhoff(settings.follow_polarity))

@@ -228,8 +228,9 @@ def test_three_ranks_that_share_two_events_give_the_serial_result(tmp_path):
         (grt, {"grt.strike_deg": 95}, "grt.strike_deg = 95 is within 15°"),
         (grt, {"grt.ewald_points_km": [[30, 75]]}, r"grt.ewald_points_km: \[30, 75\]"),
         (grt, {"imaging.x_km": [-1e7, 1e7]}, "needs about .* GB"),
+        (grt, {"imaging.x_km": [-1e7, 1e7], "solver.memory_gb": 1e9}, "needs about .* GB"),
         (grt, {"imaging.z_km": [30, 30.001]}, "imaging.z_km spans only 0.001 km"),
-        (kirchhoff, {"solver.memory_gb": 0.001}, "solver.memory_gb is 0.001"),
+        (kirchhoff, {"solver.memory_gb": 0.001}, "solver.memory_gb and the free memory allow 0.001"),
         (kirchhoff, {"imaging.modes": ["PpSh"]}, "PpSh.*kirchhoff.follow_polarity"),
     ],
 )
