@@ -15,7 +15,7 @@ from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
 from telemig_hpc.imaging.ccp.binning import fresnel_radius_km
 from telemig_hpc.parallel.plan import limit_bytes
-from telemig_hpc.processing.receiver.rays import PHASES
+from telemig_hpc.processing.receiver.rays import PHASES, mean_speeds_km_s
 
 log = logging.getLogger(__name__)
 
@@ -64,8 +64,7 @@ def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Seq
     def radii_km(mode: str, z_km: np.ndarray) -> np.ndarray:
         if settings.radius_km:
             return np.full(len(z_km), settings.radius_km)
-        column = model.speeds(PHASES[mode].last_leg).reshape(len(model.z_km), -1).mean(axis=1)
-        wavelength_km = np.interp(z_km, model.z_km, column).clip(1) / frequencies_hz[mode]
+        wavelength_km = mean_speeds_km_s(model, PHASES[mode].last_leg, z_km).clip(1) / frequencies_hz[mode]
         return np.maximum(fresnel_radius_km(z_km - surface_km, wavelength_km), least_radius_km)
 
     shallow_km = min(radii_km(mode, np.array([0.75 * top_km + 0.25 * bottom_km]))[0] for mode in modes)

@@ -24,7 +24,7 @@ def run_identity(config: Config, sections: Sequence[str]) -> dict[str, Any]:
         if isinstance(value, Path):
             value = f"file {_digest(dotted, [value], whole=True)}"
         elif _is_paths(value):
-            value = f"files {_digest(dotted, _files(dotted, value), whole=False)}"
+            value = f"files {_digest(dotted, find_files(value, dotted), whole=False)}"
         identity[dotted] = value
     return json.loads(json.dumps(identity))
 
@@ -56,13 +56,6 @@ def _deciding(config: Config, sections: Sequence[str]) -> Iterator[tuple[str, An
 
 def _is_paths(value: Any) -> bool:
     return isinstance(value, tuple) and bool(value) and all(isinstance(item, Path) for item in value)
-
-
-def _files(key: str, patterns: Sequence[Path]) -> list[Path]:
-    try:
-        return find_files([str(pattern) for pattern in patterns])
-    except InputError as error:
-        raise InputError(f"{key}:{str(error).partition(':')[2]}") from None
 
 
 def _digest(key: str, paths: Sequence[Path], whole: bool) -> str:

@@ -16,10 +16,11 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Rejection, Survey
 from telemig_hpc.imaging.layout import speeds_within
+from telemig_hpc.imaging.modes import known_names
 from telemig_hpc.imaging.rays.events import across_strike
 from telemig_hpc.imaging.rays.filters import bank_bytes
 from telemig_hpc.imaging.rays.grid import StackGrid
-from telemig_hpc.imaging.rays.modes import RayMode, ray_modes
+from telemig_hpc.imaging.rays.modes import RAY_MODES, RayMode
 from telemig_hpc.imaging.rays.problem import RaySettings
 from telemig_hpc.imaging.rays.reference import SLOWEST_KM_S, Column
 from telemig_hpc.processing.records import FEWEST_STATIONS
@@ -55,8 +56,8 @@ class RaySetup:
 
 def plan_rays(run: Run, section: RaySection, usual: Sequence[str], jacobian: str = "single") -> RaySetup:
     """`section` is the verb's own, and `usual` its default modes."""
-    ray_modes("imaging.modes", run.config.imaging.modes or ())
-    ray_modes(f"{run.verb}.weights", list(section.weights))
+    known_names(run.config.imaging.modes or (), RAY_MODES)
+    known_names(section.weights, RAY_MODES, f"{run.verb}.weights")
     refuse_volume(run)
     survey, rejections = load_survey(run)
     modes = _choose_modes(run, section, usual, survey)
@@ -101,11 +102,11 @@ def plan_rays(run: Run, section: RaySection, usual: Sequence[str], jacobian: str
 
 def _choose_modes(run: Run, section: RaySection, usual: Sequence[str], survey: Survey) -> tuple[RayMode, ...]:
     has_horizontals = len(survey.components) > 1
-    modes = ray_modes("imaging.modes", run.config.imaging.modes or (usual if has_horizontals else ["PpPp"]))
+    names = known_names(run.config.imaging.modes or (usual if has_horizontals else ["PpPp"]), RAY_MODES)
+    modes = tuple(RAY_MODES[name] for name in names)
     for mode in modes:
         if mode.receiver == "S" and not has_horizontals:
             raise InputError(f"imaging.modes: {mode.name} ends as S, which data of Z alone do not record")
-    names = [mode.name for mode in modes]
     if unused := [name for name in section.weights if name not in names]:
         raise InputError(f"{run.verb}.weights names {unused[0]}, but imaging.modes is {', '.join(names)}")
     run.derived("imaging.modes", names)

@@ -11,8 +11,10 @@ import numpy as np
 from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.receiver_settings import window_recipes
 from telemig_hpc.app.run import Run
-from telemig_hpc.app.survey_input import load_survey, map_in_batches, profile_ends
+from telemig_hpc.app.sharing import map_in_batches
+from telemig_hpc.app.survey_input import load_survey, profile_ends
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.grouping import places_by
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout, survey_records
 from telemig_hpc.data.survey import Rejection, Survey, nothing_left, profile_attributes
@@ -175,13 +177,14 @@ def _estimate_speeds(events: list[Windows]) -> None:
     records, ratios = (
         np.concatenate([getattr(each, name) for each in events]) for name in ("records", "ratios")
     )
-    stations, which = np.unique(records["station"], return_inverse=True)
+    places = places_by(records["station"])
     speeds = np.array(
-        [least_leakage_speeds(records[which == k], ratios[which == k]) for k in range(len(stations))]
+        [least_leakage_speeds(records[members], ratios[members]) for members in places.values()]
     )
     log.info("surface Vs of least leakage: %.2f to %.2f km/s", speeds[:, 1].min(), speeds[:, 1].max())
+    by_station = dict(zip(places, speeds, strict=True))
     for windows in events:
-        own = speeds[np.searchsorted(stations, windows.records["station"])]
+        own = np.array([by_station[station] for station in windows.records["station"]])
         windows.records["surface_vp_km_s"], windows.records["surface_vs_km_s"] = own.T
 
 

@@ -11,6 +11,7 @@ from telemig_hpc.app.run import Run
 from telemig_hpc.app.survey_input import profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.shot_geometry import Placement
 from telemig_hpc.data.shots import Shots, read_shots
 from telemig_hpc.imaging.shot_layout import ShotLayout
@@ -26,8 +27,6 @@ log = logging.getLogger(__name__)
 _FEWEST_NODES, _MOST_NODES = 16, 20_000
 # Shares of the spectrum's peak at which the default band ends, and below which there is no signal.
 _WEAK, _SILENT = 0.15, 1e-3
-# Anti-alias filters leave about this share of the Nyquist frequency.
-_USABLE_SHARE = 0.9
 _COLUMN_LAYERS = 2000
 
 
@@ -152,10 +151,10 @@ def _band(run: Run, shots: Shots, unaliased_hz: float) -> Band:
     """By default, up to where the records fade, or the receivers alias a horizontal wave."""
     settings, frequencies_hz = run.config.band, shots.frequencies_hz
     spectrum = ndimage.uniform_filter1d(shots.spectrum, 5)
-    usable_hz = _USABLE_SHARE / (2 * shots.sample_interval_s)
+    highest_hz = usable_hz(shots.sample_interval_s)
     strong_hz = frequencies_hz[spectrum >= _WEAK * spectrum.max()][-1]
-    max_hz = min(settings.max_hz or float(f"{min(strong_hz, unaliased_hz):.3g}"), usable_hz)
-    if settings.max_hz and settings.max_hz > usable_hz:
+    max_hz = min(settings.max_hz or float(f"{min(strong_hz, unaliased_hz):.3g}"), highest_hz)
+    if settings.max_hz and settings.max_hz > highest_hz:
         log.warning("band.max_hz is lowered to %.3g Hz, the most that the sample interval holds", max_hz)
     if max_hz > 1.3 * unaliased_hz:
         log.warning(

@@ -2,20 +2,22 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from telemig_hpc.app.run import Run
+from telemig_hpc.app.sharing import map_in_batches
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.field.settings import FieldSettings
 from telemig_hpc.data.field.spool import Spool
 from telemig_hpc.data.geometry import Point, chosen_profile
+from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.survey import (
     Rejection,
     Survey,
@@ -28,10 +30,7 @@ from telemig_hpc.processing.source_stack import source_regions, stack_region
 from telemig_hpc.processing.tapers import Band
 
 log = logging.getLogger(__name__)
-Result = TypeVar("Result")
 
-# Items that are sent at one time, for each rank. It bounds the master's memory.
-_BATCH = 4
 _STACK_LOW_HZ, _STACK_HZ, _STACK_MARGIN = 0.02, 2.1, 1.2
 _SLOWEST_P_S_PER_KM = 0.085  # at teleseismic distances
 _PHASES = {"P": ("P", "PKIKP"), "S": ("S",)}
@@ -64,17 +63,6 @@ def profile_ends(run: Run) -> tuple[Point | None, Point | None]:
     return profile.start, profile.end
 
 
-def map_in_batches(
-    run: Run, title: str, function: Callable[[Any], Result], items: Iterable[Any], count: int | None = None
-) -> Iterator[Result]:
-    """`function` of each item, in order, on all ranks. Only a few items and results are held at a time."""
-    remaining = iter(items)
-    with run.progress.bar(title, len(items) if isinstance(items, Sized) else count or 0) as bar:
-        while batch := list(islice(remaining, _BATCH * run.team.size)):
-            yield from run.team.map(function, batch)
-            bar.update(len(batch))
-
-
 def write_rejections(run: Run, rejections: Sequence[Rejection]) -> None:
     files.write_table(run.path("rejected.csv"), Rejection._fields, rejections)
     for row in rejections:
@@ -88,7 +76,7 @@ def write_rejections(run: Run, rejections: Sequence[Rejection]) -> None:
 
 def _from_field_files(run: Run, waves: Sequence[str]) -> tuple[Survey, list[Rejection]]:
     # ObsPy is slow to import, and a run from a survey file does without it.
-    from telemig_hpc.data.field.prepare import FieldSettings, prepare_survey
+    from telemig_hpc.data.field.prepare import prepare_survey
 
     data, profile = run.config.data, run.config.profile
     settings = FieldSettings(
@@ -114,7 +102,7 @@ def _stacked(run: Run, survey: Survey, within_deg: float) -> Survey:
     regions = source_regions(survey, within_deg)
     log.info("%d events stack into %d source regions", len(survey.events), len(regions))
     # Wide of any band that is imaged later.
-    max_hz = min(_STACK_MARGIN * (run.config.band.max_hz or _STACK_HZ), 0.45 / survey.sample_interval_s)
+    max_hz = min(_STACK_MARGIN * (run.config.band.max_hz or _STACK_HZ), usable_hz(survey.sample_interval_s))
     stack = partial(stack_region, Band(min(max_hz / 20, _STACK_LOW_HZ), max_hz))
     fields: list[dict[str, Any]] = []
     with closing(Spool()) as spool:

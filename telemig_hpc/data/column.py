@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.model import Model
-from telemig_hpc.data.tables import Table, read_table
+from telemig_hpc.data.model import SI_THRESHOLD, Model
+from telemig_hpc.data.tables import UNIT_FACTORS, Table, read_table
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +22,6 @@ _HEADINGS = {
     "density": ("density", "rho", "ρ", "dens"),
 }
 _DEPTH_KINDS = ("depth", "top", "thickness")
-_TO_OURS = {"m": 1e-3, "m/s": 1e-3, "kg/m3": 1e-3, "ft": 3.048e-4}
-# No speed in km/s or density in g/cm3 comes near this, and no rock's in SI units is below it.
-_SI_THRESHOLD = 50.0
 _DEEPEST_KM = 6400.0
 # A table that goes deeper than this is of the whole Earth, and not of what is to be imaged.
 _REGIONAL_KM = 1000.0
@@ -74,13 +71,13 @@ def _named_by_place(table: Table) -> Table:
     """Depth or thickness, Vp, Vs and density. Thicknesses are known by the half-space's zero at their end."""
     count = min(len([cell for cell in table.rows[0][1] if cell]), 4)
     names = ["depth", "vp", "vs", "density"][:count]
-    first = replace(table, columns={"the first column": 0}).numbers("the first column")
+    first = table.with_columns(["the first column"]).numbers("the first column")
     if first[0] > 0:
         if first[-1] != 0:
             raise InputError(f"{table.where}: name the columns, since the first could be depth or thickness")
         names[0] = "thickness"
     log.info("%s has no known headings; taking its columns as %s", table.where, ", ".join(names))
-    return replace(table, columns={name: place for place, name in enumerate(names)})
+    return table.with_columns(names)
 
 
 def _properties(table: Table) -> dict[str, np.ndarray]:
@@ -88,10 +85,10 @@ def _properties(table: Table) -> dict[str, np.ndarray]:
     for name in ("vp", "vs", "density"):
         if name == "vp" or any(table.texts(name)):
             values = table.numbers(name)
-            is_si = bool(np.median(values) > _SI_THRESHOLD)
-            if is_si and table.units.get(name) not in _TO_OURS:
+            is_si = bool(np.median(values) > SI_THRESHOLD)
+            if is_si and table.units.get(name) not in ("m/s", "kg/m3"):
                 log.warning("%s: %s is in SI units; dividing it by 1000", table.where, name)
-            found[name] = values * (1e-3 if is_si else _TO_OURS.get(table.units.get(name, ""), 1.0))
+            found[name] = values * (1e-3 if is_si else table.unit_factor(name))
     if "vs" not in found and "vp/vs" in table.columns:
         found["vs"] = found["vp"] / table.numbers("vp/vs").clip(1e-9)
     for name, values in found.items():
@@ -119,7 +116,7 @@ def _depths_km(table: Table, kind: str) -> np.ndarray:
     if not unit and values.max() > _DEEPEST_KM:
         log.warning("%s: %s reaches %g; taking it as metres", table.where, kind, values.max())
         unit = "m"
-    values = values * _TO_OURS.get(unit, 1.0)
+    values = values * UNIT_FACTORS.get(unit, 1.0)
     for row in np.flatnonzero(np.diff(values) < 0)[:1]:
         if kind == "thickness":
             raise table.fault(int(row), "a thickness must not be negative")

@@ -184,10 +184,11 @@ def write_axis(file: h5py.File, name: str, values: np.ndarray | Sequence[str], u
 def write_field(
     file: h5py.File, name: str, values: np.ndarray | None, axes: Sequence[str], units: str = "1"
 ) -> None:
-    """Write an array along axes that are already in the file. None writes nothing."""
+    """Write numbers or strings along axes that are already in the file. None writes nothing."""
     if values is None:
         return
-    dataset = file.create_dataset(name, data=values)
+    kind = h5py.string_dtype() if values.dtype == object else None
+    dataset = file.create_dataset(name, data=values, dtype=kind)
     dataset.attrs["units"] = units
     for dimension, axis in zip(dataset.dims, axes, strict=True):
         dimension.attach_scale(file[axis])

@@ -11,13 +11,13 @@ from scipy import ndimage
 
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.geometry import EARTH_RADIUS_KM
 
 log = logging.getLogger(__name__)
 
 _UNITS = {"vp_km_s": "km/s", "vs_km_s": "km/s", "density_g_cm3": "g/cm3"}
 # No speed in km/s or density in g/cm3 comes near this, and none in SI units is below it.
-_SI_THRESHOLD = 50.0
-_EARTH_RADIUS_KM = 6371.0
+SI_THRESHOLD = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Model:
         for name, axis in named_axes(self.z_km, self.y_km, self.x_km).items():
             if axis.ndim != 1 or not axis.size or not np.isfinite(axis).all() or (np.diff(axis) <= 0).any():
                 raise InputError(f"{name} must be a finite, increasing axis")
-        if self.z_km[-1] > _EARTH_RADIUS_KM:
+        if self.z_km[-1] > EARTH_RADIUS_KM:
             raise InputError(f"z_km reaches {self.z_km[-1]:g}; is it in metres?")
         shape = tuple(len(axis) for axis in self.axes)
         for name, values in self.properties.items():
@@ -104,7 +104,7 @@ def read_model(path: str | Path) -> Model:
         for name in _UNITS:
             if name in file or name == "vp_km_s":
                 values = files.read_array(file, name)
-                if values.size and np.isfinite(values).all() and np.median(values) > _SI_THRESHOLD:
+                if values.size and np.isfinite(values).all() and np.median(values) > SI_THRESHOLD:
                     log.warning("%s: %s is in SI units; dividing it by 1000", path, name)
                     values = values / 1000
                 properties[name] = values

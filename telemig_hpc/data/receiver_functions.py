@@ -9,9 +9,9 @@ import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.field.headers import group_by
 from telemig_hpc.data.geometry import Point, Profile, array_centre, chosen_profile
-from telemig_hpc.data.survey import Survey, horizontal_slowness, profile_attributes, read_origin, storable
+from telemig_hpc.data.grouping import places_by
+from telemig_hpc.data.survey import Survey, horizontal_slowness, profile_attributes, read_origin
 
 # By role, since P and S events exchange the components that hold the direct and the converted wave.
 COMPONENTS = ("converted", "transverse", "direct")
@@ -68,7 +68,7 @@ class ReceiverFunctionSet:
 
     def by_station(self) -> Iterator["ReceiverFunctionSet"]:
         """In the order of `stations`."""
-        members = group_by(range(len(self.records)), self.records["station"].__getitem__)
+        members = places_by(self.records["station"])
         return (self.select(np.array(members[name])) for name in self.stations["station"])
 
     @property
@@ -174,13 +174,12 @@ def write_receiver_functions(
         for name, values in arrays.items():
             files.write_field(file, name, values, ("record", "component", "lag_s"))
         for name in (*_NAMES, *_UNITS):
-            column = storable(functions.records[name])
-            files.write_field(file, name, column, ("record",), _UNITS.get(name, "1"))
+            files.write_field(file, name, functions.records[name], ("record",), _UNITS.get(name, "1"))
         for axis, stack in (stacks or {}).items():
             files.write_axis(file, axis, np.arange(len(stack.traces)))
             files.write_field(file, f"{axis}_traces", stack.traces, (axis, "component", "lag_s"))
             for name in Stacks._fields[1:]:
-                column = storable(getattr(stack, name))
+                column = getattr(stack, name)
                 files.write_field(file, f"{axis}_{name}", column, (axis,), _UNITS.get(name, "1"))
 
 

@@ -15,7 +15,8 @@ log = logging.getLogger(__name__)
 Header = Callable[[str], np.ndarray]
 _KM_PER_UNIT = {1: 1e-3, 2: 0.3048e-3}
 _SCALARS = (0, 1, 10, 100, 1000, 10000)
-_ARC_SECONDS, _DEGREES, _SEXAGESIMAL = 2, 3, 4
+# CoordinateUnits. 3 is decimal degrees, which need no conversion.
+_LENGTHS, _ARC_SECONDS, _SEXAGESIMAL = 1, 2, 4
 _SOURCE, _GROUP = "SourceX and SourceY (bytes 73-80)", "GroupX and GroupY (bytes 81-88)"
 _SCALAR, _UNITS = "SourceGroupScalar (bytes 71-72)", "CoordinateUnits (bytes 89-90)"
 # Of the line's length. Points that stray further than this cover an area.
@@ -86,7 +87,7 @@ def _coordinate_units(header: Header) -> int:
 
 def _on_line(points: np.ndarray, units: int, unit_km: float, placement: Placement) -> np.ndarray:
     """East + i north, as the headers give them, to km along + i across the line."""
-    if units == 1:
+    if units == _LENGTHS:
         if placement.profile:
             raise InputError(
                 f"profile.start needs latitudes and longitudes, but {_UNITS} says lengths; "

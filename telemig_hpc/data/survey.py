@@ -36,8 +36,8 @@ _OPTIONAL = {
 }
 INCIDENT_PHASES = ("P", "PKIKP", "S")
 # No teleseismic P or S wave is this slow, while any slowness in s/degree is larger.
-_LARGEST_SLOWNESS_S_PER_KM = 0.3
-_LARGEST_ELEVATION_KM = 12.0
+LARGEST_SLOWNESS_S_PER_KM = 0.3
+LARGEST_ELEVATION_KM = 12.0
 
 
 class Rejection(NamedTuple):
@@ -120,12 +120,12 @@ class Survey:
             raise InputError(f"sample_interval_s must be positive, not {self.sample_interval_s}")
         if not np.isfinite(self.profile_azimuth_deg):
             raise InputError("profile_azimuth_deg is not finite")
-        if self.slowness_s_per_km.min() < 0 or self.slowness_s_per_km.max() > _LARGEST_SLOWNESS_S_PER_KM:
+        if self.slowness_s_per_km.min() < 0 or self.slowness_s_per_km.max() > LARGEST_SLOWNESS_S_PER_KM:
             raise InputError(
-                f"slowness_s_per_km must lie in 0 to {_LARGEST_SLOWNESS_S_PER_KM}; is it in s/degree?"
+                f"slowness_s_per_km must lie in 0 to {LARGEST_SLOWNESS_S_PER_KM}; is it in s/degree?"
             )
-        if abs(self.station_elevation_km).max() > _LARGEST_ELEVATION_KM:
-            raise InputError(f"station_elevation_km exceeds {_LARGEST_ELEVATION_KM:g}; is it in metres?")
+        if abs(self.station_elevation_km).max() > LARGEST_ELEVATION_KM:
+            raise InputError(f"station_elevation_km exceeds {LARGEST_ELEVATION_KM:g}; is it in metres?")
 
     def incident_wave(self, event: int) -> str:
         """Whether the event arrives as "P" or as "S"."""
@@ -193,11 +193,6 @@ def read_origin(file: h5py.File) -> tuple[float, float] | None:
     return files.read_number(file, "profile_latitude_deg"), files.read_number(file, "profile_longitude_deg")
 
 
-def storable(values: np.ndarray) -> np.ndarray:
-    """An array that HDF5 can hold: one of Python strings becomes UTF-8 text."""
-    return values.astype(h5py.string_dtype()) if values.dtype == object else values
-
-
 def read_survey(path: str | Path) -> Survey:
     """Read a `telemig-survey` file."""
     with files.open_hdf5(path, "survey") as file:
@@ -243,5 +238,4 @@ def write_survey(path: str | Path, survey: Survey, attributes: files.Attributes 
         for name, (dimensions, units) in (_REQUIRED | _OPTIONAL).items():
             files.write_field(file, name, getattr(survey, name), dimensions, units)
         if survey.incident_phases is not None:
-            phases = storable(np.array(survey.incident_phases, object))
-            files.write_field(file, "incident_phase", phases, ("event",))
+            files.write_field(file, "incident_phase", np.array(survey.incident_phases, object), ("event",))

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -31,6 +31,8 @@ _UNIT_WORDS = {
     **dict.fromkeys(("ft", "feet"), "ft"),
     **dict.fromkeys(("", "deg", "degree", "degrees", "dd", "n", "e", "deg n", "deg e", "utc", "wgs84"), ""),
 }
+# What turns each unit into km, km/s or g/cm3.
+UNIT_FACTORS = {"km": 1.0, "m": 1e-3, "ft": 3.048e-4, "m/s": 1e-3, "kg/m3": 1e-3}
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -46,6 +48,14 @@ class Table:
 
     def fault(self, row: int, text: str) -> InputError:
         return InputError(f"{self.where}, line {self.rows[row][0]}: {text}")
+
+    def with_columns(self, names: Sequence[str]) -> "Table":
+        """For a table without headings, whose columns are these in order."""
+        return replace(self, columns={name: place for place, name in enumerate(names)})
+
+    def unit_factor(self, name: str, usual: float = 1.0) -> float:
+        """Of `UNIT_FACTORS`, or `usual` if the column's heading gives no unit."""
+        return UNIT_FACTORS.get(self.units.get(name, ""), usual)
 
     def texts(self, name: str) -> list[str]:
         """Empty where the column or the cell is absent."""

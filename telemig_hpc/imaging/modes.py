@@ -1,6 +1,6 @@
 """The scattering modes of Burdick et al. (2014), §4.6, as pairs of fields launched from the surface."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,12 +59,17 @@ MODES = {
 }
 
 
+def known_names(
+    names: Collection[str], known: Collection[str], key: str = "imaging.modes"
+) -> tuple[str, ...]:
+    """The modes that a config key names, once each and in the order of those that the verb knows."""
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"{key}: this verb takes {', '.join(known)}, not {unknown[0]!r}")
+    return tuple(name for name in known if name in names)
+
+
 def named_modes(names: Sequence[str]) -> tuple[Mode, ...]:
-    """The modes of these names, in the order of `MODES`."""
-    for name in names:
-        if name not in MODES:
-            raise InputError(f"imaging.modes: this verb takes {', '.join(MODES)}, not {name!r}")
-    return tuple(mode for name, mode in MODES.items() if name in names)
+    return tuple(MODES[name] for name in known_names(names, MODES))
 
 
 def legs_by_wave(modes: Sequence[Mode]) -> dict[str, list[Leg]]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.survey import Rejection, Survey
 from telemig_hpc.processing.alignment import align, find_onset
 from telemig_hpc.processing.gather import Gather, make_gather
@@ -51,7 +52,7 @@ def pick_onsets(records: EventRecords, wave: str) -> Onsets:
     predicted_s, count = -starts_s.min(), len(clock_s)
     unaligned = None
     for usual in _BANDS[wave]:
-        max_hz = min(usual.max_hz, 0.45 / interval_s)
+        max_hz = min(usual.max_hz, usable_hz(interval_s))
         gather = make_gather(traces, clock_s, interval_s, Band(min(usual.min_hz, max_hz / 4), max_hz))
         onset_s = find_onset(gather)
         # A late onset does no harm, but an early one would fall among what is taken for noise.

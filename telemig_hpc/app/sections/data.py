@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from telemig_hpc.app.sections.base import InputPath, InputPaths, Names, Number, Positive, Section
+from telemig_hpc.data.field.settings import FieldSettings
 
 
 class Data(Section):
@@ -22,15 +23,19 @@ class Data(Section):
     phases: Names | None = Field(
         None, description="Waves cut from field files: any of P, PKIKP and S. Default: P and PKIKP; S for Sp."
     )
-    before_s: Positive = Field(40.0, description="Seconds of field record kept before P, or after S.")
-    after_s: Positive = Field(100.0, description="Seconds kept after P, or before S.")
+    before_s: Positive = Field(
+        FieldSettings.before_s, description="Seconds of field record kept before P, or after S."
+    )
+    after_s: Positive = Field(FieldSettings.after_s, description="Seconds kept after P, or before S.")
     remove_response: bool = Field(False, description="Remove the inventory's responses, to ground velocity.")
     stack_within_deg: Positive | None = Field(
         None,
         le=20,
         description="Stack events whose epicentres lie this near to a larger one's. Default: none.",
     )
-    min_signal_to_noise: Number = Field(1.8, description="Field events with a weaker P are rejected.")
+    min_signal_to_noise: Number = Field(
+        FieldSettings.min_signal_to_noise, description="Field events with a weaker P are rejected."
+    )
 
 
 class Profile(Section):

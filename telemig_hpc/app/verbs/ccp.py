@@ -9,7 +9,8 @@ from telemig_hpc.app.ccp_setup import Grid, plan_grid
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.receiver_input import SECTIONS, load_functions, map_functions
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import map_in_batches, write_rejections
+from telemig_hpc.app.sharing import map_in_batches
+from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image, read_image
 from telemig_hpc.data.model import Model
@@ -17,6 +18,7 @@ from telemig_hpc.data.receiver_functions import DIRECT, ReceiverFunctionSet
 from telemig_hpc.imaging.ccp.binning import Binned, Binning, bin_depths
 from telemig_hpc.imaging.ccp.curvature import wavefront_curvature
 from telemig_hpc.imaging.ccp.mapping import Mapping, Samples, map_to_depth
+from telemig_hpc.imaging.modes import known_names
 from telemig_hpc.processing.receiver.rays import PHASES
 from telemig_hpc.processing.receiver.stacking import record_weights
 
@@ -58,12 +60,9 @@ def ccp(run: Run) -> Image:
 
 
 def _modes(run: Run) -> tuple[str, ...]:
-    names = run.config.imaging.modes or ("Ps",)
-    if unknown := [name for name in names if name not in PHASES]:
-        raise InputError(f"imaging.modes: this verb takes {', '.join(PHASES)}, not {unknown[0]!r}")
-    if "PpPp" in names and run.config.rf.source == "station":
+    modes = known_names(run.config.imaging.modes or ("Ps",), PHASES)
+    if "PpPp" in modes and run.config.rf.source == "station":
         raise InputError('imaging.modes: PpPp needs rf.source = "array", since a station\'s own P holds it')
-    modes = tuple(name for name in PHASES if name in names)
     run.derived("imaging.modes", modes)
     return modes
 

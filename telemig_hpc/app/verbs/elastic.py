@@ -21,7 +21,7 @@ from telemig_hpc.imaging.elastic.motion import MODES, MotionRecipe, event_motion
 from telemig_hpc.imaging.elastic.problem import Domain, ElasticProblem, cross_slownesses
 from telemig_hpc.imaging.elastic.stack import stack_images
 from telemig_hpc.imaging.elastic.worker import ElasticMigration
-from telemig_hpc.imaging.modes import named_modes
+from telemig_hpc.imaging.modes import known_names, named_modes
 from telemig_hpc.parallel.plan import check_memory
 from telemig_hpc.parallel.team import Shared
 from telemig_hpc.waves.elastic import unknowns_per_node
@@ -52,9 +52,7 @@ def elastic(run: Run) -> Image:
 def plan_elastic(run: Run) -> tuple[Setup, Domain]:
     """All that can be known without touching the traces."""
     settings = run.config.imaging
-    for name in settings.modes or ():
-        if name not in MODES:
-            raise InputError(f"imaging.modes: this verb takes {', '.join(MODES)}, not {name!r}")
+    known_names(settings.modes or (), MODES)
     sampling = settings.points_per_wavelength or POINTS_PER_WAVELENGTH
     if sampling < _FEWEST_POINTS_PER_WAVELENGTH:
         raise InputError(
@@ -82,7 +80,7 @@ def _build_problem(run: Run, setup: Setup, domain: Domain) -> tuple[ElasticProbl
         raise InputError(
             f"imaging.modes: {missing[0]} needs incident {missing[0][0]} waves, and the data hold none"
         )
-    run.derived("imaging.modes", [mode for mode in MODES if mode in wanted])
+    run.derived("imaging.modes", known_names(wanted, MODES))
     arrivals = {
         name: (mode if mode in wanted else None, float(azimuth - survey.profile_azimuth_deg + 90))
         for name, mode, azimuth in zip(survey.events, modes, survey.back_azimuth_deg, strict=True)

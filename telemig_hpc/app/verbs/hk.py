@@ -8,7 +8,8 @@ import numpy as np
 from telemig_hpc.app.defaults import image_extent
 from telemig_hpc.app.receiver_input import SECTIONS, load_functions
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import map_in_batches, write_rejections
+from telemig_hpc.app.sharing import map_in_batches
+from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
@@ -78,7 +79,9 @@ def _crustal_vp_km_s(run: Run, model: Model, station: np.void) -> float:
 
 
 def _summarise(crusts: list[Crust], functions: ReceiverFunctionSet) -> None:
-    thickness_km, vp_vs, vp_km_s = np.median([(c.thickness_km, c.vp_vs, c.vp_km_s) for c in crusts], axis=0)
+    thickness_km, vp_vs, vp_km_s = np.median(
+        [(crust.thickness_km, crust.vp_vs, crust.vp_km_s) for crust in crusts], axis=0
+    )
     log.info(
         "the median crust is %.1f km thick, with Vp/Vs %.3f, for Vp %.2f km/s", thickness_km, vp_vs, vp_km_s
     )

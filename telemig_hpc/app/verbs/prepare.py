@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import load_survey, map_in_batches, write_rejections
+from telemig_hpc.app.sharing import map_in_batches
+from telemig_hpc.app.survey_input import load_survey, write_rejections
 from telemig_hpc.data.receiver_functions import survey_records
 from telemig_hpc.data.survey import Survey, map_survey, select_events, write_survey
 from telemig_hpc.processing.onsets import review_event

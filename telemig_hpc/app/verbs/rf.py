@@ -7,7 +7,8 @@ import numpy as np
 from telemig_hpc.app.model_input import deep_model
 from telemig_hpc.app.receiver_input import SECTIONS, load_functions, map_functions
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import map_in_batches, write_rejections
+from telemig_hpc.app.sharing import map_in_batches
+from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.receiver_functions import (
     ReceiverFunctionSet,
     read_receiver_functions,

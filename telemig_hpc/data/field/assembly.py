@@ -10,7 +10,6 @@ import numpy as np
 
 from telemig_hpc.data.earth import first_arrival, travel_times_s
 from telemig_hpc.data.field import reasons
-from telemig_hpc.data.field.headers import group_by
 from telemig_hpc.data.field.matching import Event
 from telemig_hpc.data.field.record import Layout, Record
 from telemig_hpc.data.field.settings import FieldSettings
@@ -22,6 +21,7 @@ from telemig_hpc.data.geometry import (
     distance_and_azimuth,
     distance_deg,
 )
+from telemig_hpc.data.grouping import group_by
 from telemig_hpc.data.survey import Rejection, Survey
 
 log = logging.getLogger(__name__)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from telemig_hpc.data.field.headers import Earthquake, Segment, group_by
+from telemig_hpc.data.field.headers import Earthquake, Segment
 from telemig_hpc.data.geometry import Point, distance_deg
+from telemig_hpc.data.grouping import group_by
 
 log = logging.getLogger(__name__)
 
 LONGEST_TRAVEL_S = 1450.0  # S reaches 85° in 1390 s, and PKIKP the antipode in 1212 s
-DEEPEST_KM = 800.0
+_DEEPEST_KM = 800.0
 _ASSUMED_DEPTH_KM = 33.0
 # Headers of one earthquake differ by rounding; agencies differ by seconds and tens of kilometres.
 _HEADER_TOLERANCE_S, _HEADER_TOLERANCE_DEG = 1.0, 0.1
@@ -42,7 +43,7 @@ def gather_candidates(catalog: Sequence[Earthquake], segments: Sequence[Segment]
             unlisted.append(_candidate(earthquake))
             used.append(earthquake)
         (unlisted[-1] if index is None else listed[index]).named_by.extend(members)
-    if in_metres := [each.depth_km for each in used if (each.depth_km or 0) > DEEPEST_KM]:
+    if in_metres := [each.depth_km for each in used if (each.depth_km or 0) > _DEEPEST_KM]:
         log.warning("Event depths (evdp) such as %g cannot be in km; taking them as metres", in_metres[0])
     if unknown := sum(each.depth_km is None for each in used):
         log.warning("%d events have no depth; assuming %g km", unknown, _ASSUMED_DEPTH_KM)
@@ -51,12 +52,15 @@ def gather_candidates(catalog: Sequence[Earthquake], segments: Sequence[Segment]
     return listed + unlisted
 
 
-def _candidate(earthquake: Earthquake) -> Candidate:
+def usable_depth_km(earthquake: Earthquake) -> float:
+    """A missing depth is assumed, and one that cannot be in km is taken as metres."""
     depth_km = _ASSUMED_DEPTH_KM if earthquake.depth_km is None else earthquake.depth_km
-    if depth_km > DEEPEST_KM:
-        depth_km = min(depth_km / 1000, DEEPEST_KM)
+    return min(depth_km / 1000, _DEEPEST_KM) if depth_km > _DEEPEST_KM else depth_km
+
+
+def _candidate(earthquake: Earthquake) -> Candidate:
     origin_s = math.nan if earthquake.origin_s is None else earthquake.origin_s
-    return Candidate(earthquake.epicentre, origin_s, depth_km, earthquake.magnitude)
+    return Candidate(earthquake.epicentre, origin_s, usable_depth_km(earthquake), earthquake.magnitude)
 
 
 def _header_groups(segments: Sequence[Segment]) -> list[tuple[Earthquake, list[Segment]]]:

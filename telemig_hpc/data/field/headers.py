@@ -1,18 +1,13 @@
 """What is known of waveforms and earthquakes before any samples are read. Times are POSIX seconds."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from telemig_hpc.data.geometry import Point, is_point
-
-Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,10 +90,3 @@ def known_point(latitude_deg: float | None, longitude_deg: float | None) -> Poin
 def time_name(time_s: float) -> str:
     """UTC to the second, fit for a file name."""
     return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(time_s, 2)):%Y%m%dT%H%M%S}"
-
-
-def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return dict(groups)

@@ -11,14 +11,15 @@ import numpy as np
 
 from telemig_hpc.data.earth import incident_phase, slownesses_s_per_km
 from telemig_hpc.data.field import reasons, sac
-from telemig_hpc.data.field.earthquakes import DEEPEST_KM
+from telemig_hpc.data.field.earthquakes import usable_depth_km
 from telemig_hpc.data.field.export import OUR_MARK, SEISPY_MARK
-from telemig_hpc.data.field.headers import Piece, Segment, group_by, time_name
+from telemig_hpc.data.field.headers import Piece, Segment, time_name
 from telemig_hpc.data.field.paths import find_files
 from telemig_hpc.data.field.reasons import UnusableError
 from telemig_hpc.data.field.sampling import resample
 from telemig_hpc.data.field.waveforms import reading
 from telemig_hpc.data.geometry import KM_PER_DEGREE, Point, distance_and_azimuth
+from telemig_hpc.data.grouping import group_by
 from telemig_hpc.data.receiver_functions import (
     CONVERTED,
     DIRECT,
@@ -27,7 +28,7 @@ from telemig_hpc.data.receiver_functions import (
     on_profile,
     read_receiver_functions,
 )
-from telemig_hpc.data.survey import Rejection, nothing_left
+from telemig_hpc.data.survey import LARGEST_SLOWNESS_S_PER_KM, Rejection, nothing_left
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ def import_functions(
     patterns: Sequence[Path], start: Point | None, end: Point | None
 ) -> tuple[ReceiverFunctionSet, list[Rejection]]:
     """The receiver functions, on the profile with these ends if given, and a row for each file left out."""
-    paths = find_files([str(pattern) for pattern in patterns], _KEY)
+    paths = find_files(patterns, _KEY)
     # The folder of an `rf` run holds the same again as SAC.
     own = [path for path in paths if path.name == "rf.h5" or (len(paths) == 1 and h5py.is_hdf5(path))]
     if len(own) == 1:
@@ -125,8 +126,7 @@ def _place(segment: Segment, header: dict[str, Any], wave: str, is_seispy: bool,
     stated = header.get("user1", math.nan) / KM_PER_DEGREE if is_rf else stated
     slowness, row["back_azimuth_deg"] = stated, header.get("baz", math.nan)
     if (earthquake := segment.earthquake) is not None:
-        depth_km = 33.0 if earthquake.depth_km is None else earthquake.depth_km
-        depth_km = min(depth_km / 1000, DEEPEST_KM) if depth_km > DEEPEST_KM else depth_km
+        depth_km = usable_depth_km(earthquake)
         row["event_latitude_deg"], row["event_longitude_deg"] = earthquake.epicentre
         row["event_depth_km"], row["event_magnitude"] = depth_km, earthquake.magnitude
         distance_km, row["back_azimuth_deg"] = distance_and_azimuth(segment.position, earthquake.epicentre)
@@ -135,7 +135,7 @@ def _place(segment: Segment, header: dict[str, Any], wave: str, is_seispy: bool,
         # After the rf package's moveout, which kuser2 records, lags are those of the stated slowness.
         if not (is_rf and "kuser2" in header):
             slowness = slownesses_s_per_km(phase, depth_km, away_deg)[0]
-    if not (0 <= slowness < 0.3 and np.isfinite(row["back_azimuth_deg"])):
+    if not (0 <= slowness < LARGEST_SLOWNESS_S_PER_KM and np.isfinite(row["back_azimuth_deg"])):
         raise UnusableError(reasons.NO_EVENT, "evla and evlo are unset, and no slowness has a known unit")
     row["slowness_s_per_km"] = slowness
     return row

@@ -11,6 +11,7 @@ import numpy as np
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.field.headers import Earthquake, station_name
 from telemig_hpc.data.geometry import Point, is_point
+from telemig_hpc.data.survey import LARGEST_ELEVATION_KM
 from telemig_hpc.data.tables import Table, is_number, read_table
 
 log = logging.getLogger(__name__)
@@ -32,8 +33,6 @@ _EVENT_HEADINGS = {
     "depth": ("depth", "dep", "evdp"),
     "magnitude": ("magnitude", "mag", "mw"),
 }
-_KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "ft": 3.048e-4}
-_HIGHEST_KM = 12.0
 
 
 def station_table(path: Path) -> dict[str, dict[str, Any]]:
@@ -44,16 +43,14 @@ def station_table(path: Path) -> dict[str, dict[str, Any]]:
     _require(table, code, "latitude", "longitude")
     if "elevation" not in table.columns:
         log.warning("%s has no column named elevation", table.where)
-    elevations_km = table.numbers("elevation", False) * _KM_PER_UNIT.get(
-        table.units.get("elevation", ""), 1e-3
-    )
+    elevations_km = table.numbers("elevation", False) * table.unit_factor("elevation", 1e-3)
     stations: dict[str, dict[str, Any]] = {}
     rows = zip(table.texts("network"), table.texts(code), _points(table), elevations_km, strict=True)
     for row, (network, station, position, elevation_km) in enumerate(rows):
         network, station = network.strip("."), station.strip(".")
         if not station:
             raise table.fault(row, "the station has no code")
-        if abs(elevation_km) > _HIGHEST_KM:
+        if abs(elevation_km) > LARGEST_ELEVATION_KM:
             raise table.fault(row, f"an elevation of {elevation_km:g} km is not on Earth")
         name = station.upper() if "." in station else station_name(network, station)
         values = {"position": position} | (
@@ -68,7 +65,7 @@ def event_table(path: Path) -> list[Earthquake]:
     """Times are ISO 8601, and UTC unless they say otherwise. Depths are in km unless headed m."""
     table = read_table(path, "data.catalog", _EVENT_HEADINGS)
     _require(table, "time", "latitude", "longitude")
-    depths_km = table.numbers("depth", False) * _KM_PER_UNIT.get(table.units.get("depth", ""), 1.0)
+    depths_km = table.numbers("depth", False) * table.unit_factor("depth")
     magnitudes = table.numbers("magnitude", False)
     earthquakes = []
     for row, epicentre in enumerate(_points(table)):
@@ -102,7 +99,7 @@ def _named_by_place(table: Table) -> Table:
         )
     names = names[: len(cells)]
     log.warning("%s has no known headings; taking its columns as %s", table.where, ", ".join(names))
-    return replace(table, columns={name: place for place, name in enumerate(names)})
+    return table.with_columns(names)
 
 
 def _require(table: Table, *names: str) -> None:

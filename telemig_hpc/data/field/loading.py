@@ -8,13 +8,13 @@ import numpy as np
 
 from telemig_hpc.data.earth import slownesses_s_per_km, travel_times_s
 from telemig_hpc.data.field import reasons
-from telemig_hpc.data.field.headers import group_by
 from telemig_hpc.data.field.matching import Event
 from telemig_hpc.data.field.reasons import UnusableError
 from telemig_hpc.data.field.record import Layout, Record, load_record
 from telemig_hpc.data.field.signal_to_noise import event_signal_to_noise
 from telemig_hpc.data.field.waveforms import Reader
 from telemig_hpc.data.geometry import KM_PER_DEGREE, distance_and_azimuth
+from telemig_hpc.data.grouping import group_by
 from telemig_hpc.data.survey import Rejection
 
 # Read beyond the window, for the filters to settle and to tell a gap from the end of a record.

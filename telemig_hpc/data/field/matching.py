@@ -12,11 +12,12 @@ import numpy as np
 from telemig_hpc.data.earth import RANGES_DEG, first_arrival, incident_phase
 from telemig_hpc.data.field import reasons
 from telemig_hpc.data.field.earthquakes import LONGEST_TRAVEL_S, Candidate
-from telemig_hpc.data.field.headers import Segment, group_by, time_name
+from telemig_hpc.data.field.headers import Segment, time_name
 from telemig_hpc.data.field.metadata import Inventory
 from telemig_hpc.data.field.origin_time import estimate_origin_s
 from telemig_hpc.data.field.settings import FieldSettings, window_s
 from telemig_hpc.data.geometry import Point, array_centre, distance_deg
+from telemig_hpc.data.grouping import group_by
 from telemig_hpc.data.survey import Rejection
 
 log = logging.getLogger(__name__)

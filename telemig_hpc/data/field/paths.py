@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 from telemig_hpc.data.errors import InputError
@@ -14,11 +15,11 @@ _DAY_FILE = re.compile(r"\w*\.\w+\.[\w-]*\.\w+\.[A-Z]\.((?:19|20)\d\d)\.([0-3]\d
 _DAY_S = 86400
 
 
-def find_files(patterns: Sequence[str], key: str = "data.waveforms") -> list[Path]:
+def find_files(patterns: Sequence[str | Path], key: str = "data.waveforms") -> list[Path]:
     """Every file that the patterns name, sorted and once each. Folders are searched recursively."""
     found: dict[str, Path] = {}
     for pattern in patterns:
-        paths = [path for match in _matches(Path(pattern)) for path in _files_in(match)]
+        paths = [path for match in _matches(Path(pattern)) for path in _files_in(match, key)]
         if not paths:
             raise InputError(f"{key}: no file matches {pattern}")
         for path in sorted(paths):
@@ -55,12 +56,12 @@ def _matches(pattern: Path) -> list[Path]:
     return [root / match for match in glob.glob(rest, root_dir=root, recursive=True)]  # noqa: PTH207
 
 
-def _files_in(path: Path) -> Iterator[Path]:
+def _files_in(path: Path, key: str) -> Iterator[Path]:
     if not path.is_dir():
         yield path
         return
     visited = set()
-    for folder, subfolders, names in os.walk(path, onerror=_refuse, followlinks=True):
+    for folder, subfolders, names in os.walk(path, onerror=partial(_refuse, key), followlinks=True):
         # A link may point back up the tree.
         if os.path.realpath(folder) in visited:
             subfolders.clear()
@@ -70,5 +71,5 @@ def _files_in(path: Path) -> Iterator[Path]:
         yield from (Path(folder, name) for name in names)
 
 
-def _refuse(error: OSError) -> None:
-    raise InputError(f"data.waveforms: cannot list {error.filename} ({error.strerror})")
+def _refuse(key: str, error: OSError) -> None:
+    raise InputError(f"{key}: cannot list {error.filename} ({error.strerror})")

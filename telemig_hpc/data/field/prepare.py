@@ -13,7 +13,7 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.field import reasons
 from telemig_hpc.data.field.assembly import assemble_survey, drop_moved
 from telemig_hpc.data.field.earthquakes import LONGEST_TRAVEL_S, gather_candidates
-from telemig_hpc.data.field.headers import Segment, group_by
+from telemig_hpc.data.field.headers import Segment
 from telemig_hpc.data.field.loading import load_event
 from telemig_hpc.data.field.matching import match_events
 from telemig_hpc.data.field.metadata import Inventory, read_catalog
@@ -24,9 +24,8 @@ from telemig_hpc.data.field.sensors import has_horizontals, is_ground_motion
 from telemig_hpc.data.field.settings import FieldSettings
 from telemig_hpc.data.field.spool import Spool
 from telemig_hpc.data.field.waveforms import scan_files
+from telemig_hpc.data.grouping import group_by
 from telemig_hpc.data.survey import Rejection, Survey, nothing_left
-
-__all__ = ["FieldSettings", "find_files", "prepare_survey"]
 
 _FILES_PER_TASK = 32
 _GONE = np.empty(0, np.float32)
@@ -72,7 +71,9 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
         for event, (records, rows) in zip(events, loads, strict=True):
             rejections += rows
             if records:
-                gathers[event] = [replace(r, samples=_GONE, stored=spool.put(r.samples)) for r in records]
+                gathers[event] = [
+                    replace(record, samples=_GONE, stored=spool.put(record.samples)) for record in records
+                ]
         gathers, moved = drop_moved(gathers)
         if not gathers:
             raise _nothing_left(rejections + moved)

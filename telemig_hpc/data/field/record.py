@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import detrend
 
 from telemig_hpc.data.field import reasons
-from telemig_hpc.data.field.headers import Piece, Segment, group_by
+from telemig_hpc.data.field.headers import Piece, Segment
 from telemig_hpc.data.field.reasons import UnusableError
 from telemig_hpc.data.field.sampling import resample, to_velocity
 from telemig_hpc.data.field.screening import sound_piece
@@ -17,6 +17,7 @@ from telemig_hpc.data.field.settings import LEAST_AFTER_S, LEAST_BEFORE_S, windo
 from telemig_hpc.data.field.spool import Stored
 from telemig_hpc.data.field.waveforms import Reader
 from telemig_hpc.data.geometry import Point
+from telemig_hpc.data.grouping import group_by
 
 _DEAD_RATIO = 1e-3
 _SAMPLES_PER_PERIOD = 2.5

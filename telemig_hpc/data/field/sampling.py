@@ -12,8 +12,9 @@ from scipy.signal import convolve, firwin, kaiserord
 from scipy.signal.windows import tukey
 
 from telemig_hpc.data.field import reasons
-from telemig_hpc.data.field.headers import Piece, Segment, group_by
+from telemig_hpc.data.field.headers import Piece, Segment
 from telemig_hpc.data.field.reasons import UnusableError
+from telemig_hpc.data.grouping import group_by
 
 _DEFAULT_RATE_HZ = 10.0
 _SAMPLES_PER_PERIOD = 5.0

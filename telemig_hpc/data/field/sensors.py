@@ -6,8 +6,9 @@ import numpy as np
 from obspy.signal.rotate import rotate2zne
 
 from telemig_hpc.data.field import reasons
-from telemig_hpc.data.field.headers import Segment, group_by
+from telemig_hpc.data.field.headers import Segment
 from telemig_hpc.data.field.reasons import UnusableError
+from telemig_hpc.data.grouping import group_by
 
 _TRIPLES = ("ZNE", "Z12", "Z23", "123", "ZRT")
 _FACE_AZIMUTH_DEG = {"N": 0.0, "E": 90.0}

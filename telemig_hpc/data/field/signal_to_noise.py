@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfilt_zi
 
 from telemig_hpc.data.field.record import Record
+from telemig_hpc.data.sampling import usable_hz
 
 # Great earthquakes stand out at long periods, and small or deep ones above the microseism.
 BANDS_HZ = ((0.05, 0.5), (0.5, 2.0))
@@ -45,6 +46,6 @@ def _ratio(record: Record, rows: slice, interval_s: float, band_hz: tuple[float,
 
 @lru_cache(maxsize=32)
 def _band_pass(interval_s: float, band_hz: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    high_hz = min(band_hz[1], 0.45 / interval_s)
+    high_hz = min(band_hz[1], usable_hz(interval_s))
     sections = butter(2, (min(band_hz[0], high_hz / 2), high_hz), "bandpass", fs=1 / interval_s, output="sos")
     return sections, sosfilt_zi(sections)

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from telemig_hpc.imaging.ccp.mapping import Samples
 from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.processing.weights import bootstrap_counts
 
 # A bin with less than this fold fades towards zero, so that the rim of one ray's zone is not shown in full.
 _FULL_FOLD = 0.5
@@ -71,10 +72,7 @@ def bin_depths(binning: Binning, task: tuple[Samples, np.ndarray]) -> Binned:
 
 def _memberships(binning: Binning) -> np.ndarray:
     """(record, stack): how often each record enters the full stack, each draw, and each event's stack."""
-    count = len(binning.weights)
-    # A fixed seed gives every depth and every rank the same draws.
-    drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), binning.draws)
-    columns = [np.ones((count, 1)), drawn.T]
+    columns = [bootstrap_counts(len(binning.weights), binning.draws).T]
     if binning.events is not None:
         columns.append(binning.events[:, None] == np.arange(binning.event_count))
     return np.hstack(columns, dtype=np.float32, casting="unsafe")

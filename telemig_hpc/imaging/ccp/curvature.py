@@ -13,7 +13,13 @@ from scipy.interpolate import RegularGridInterpolator
 
 from telemig_hpc.data.earth import range_curve
 from telemig_hpc.data.model import Model
-from telemig_hpc.processing.receiver.rays import Conversions, Phase, cell_middles_km, trace_leg
+from telemig_hpc.processing.receiver.rays import (
+    Conversions,
+    Phase,
+    cell_middles_km,
+    mean_speeds_km_s,
+    trace_leg,
+)
 
 
 class Curvature(NamedTuple):
@@ -37,8 +43,7 @@ def wavefront_curvature(phase: Phase, model: Model, z_km: np.ndarray) -> Curvatu
     tau_s = -cumulative_trapezoid(range_km, slowness, initial=0)
     legs = {}
     for wave in "PS":
-        column = model.speeds(wave).reshape(len(model.z_km), -1).mean(axis=1)
-        speeds = np.interp(cell_middles_km(z_km), model.z_km, column)
+        speeds = mean_speeds_km_s(model, wave, cell_middles_km(z_km))
         legs[wave] = trace_leg(slowness, np.zeros(len(slowness)), z_km, speeds)
     converted, direct = legs[phase.last_leg], legs[phase.wave]
     gained_s = converted.vertical_time_s - direct.vertical_time_s

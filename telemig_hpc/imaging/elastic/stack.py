@@ -7,6 +7,7 @@ from telemig_hpc.data.image import Image
 from telemig_hpc.imaging.elastic.motion import MODES
 from telemig_hpc.imaging.elastic.problem import ElasticProblem
 from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.processing.weights import loudness_weights
 from telemig_hpc.waves.grid import apply_along, sinc_interpolation
 
 # The incident wave has unit amplitude, so this is a share of full illumination.
@@ -29,9 +30,10 @@ def stack_images(problem: ElasticProblem, images: np.ndarray, lighting: np.ndarr
 
     modes = tuple(mode for mode in MODES if any(motion.mode == mode for motion in motions))
     is_of_mode = np.array([[motion.mode == mode for motion in motions] for mode in modes])
-    # An event that is louder than the typical one of its mode counts for less, so that a bad one cannot rule.
     energy = np.maximum(np.einsum("ezx,ezx->e", images, images, dtype=float), _TINY)
-    weights = np.array([own * np.minimum(1, np.median(energy[own]) / energy) for own in is_of_mode])
+    weights = np.zeros(is_of_mode.shape)
+    for row, own in zip(weights, is_of_mode, strict=True):
+        row[own] = loudness_weights(energy[own])
 
     # Each event's image is its illumination times the truth, least reliably where that is dim.
     trust = np.minimum(lit, 1)

@@ -66,10 +66,9 @@ class ElasticMigration:
         listed = self._progress.over(label, [tasks[number] for number in own], costs[own].tolist())
         for share in record.rounds(listed, len(own)):
             for task in share:
+                left = [event for event in task.events if not done[task.frequency, event]]
                 try:
-                    self._add(
-                        batch, task, [own for own in task.events if not done[task.frequency, own]], sums
-                    )
+                    self._add(batch, task, left, sums)
                 except RunError as error:
                     raise RunError(f"at {frequencies_hz[task.frequency]:.3f} Hz, {error}") from None
                 record.done[task.frequency, task.events] = True

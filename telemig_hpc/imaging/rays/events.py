@@ -13,6 +13,7 @@ from telemig_hpc.imaging.rays.surface import Channels
 from telemig_hpc.processing.records import EventRecords
 from telemig_hpc.processing.regrid import LineFit, station_spacing_km
 from telemig_hpc.processing.scattered import SeparatedEvent, SeparationRecipe, separate_event
+from telemig_hpc.processing.weights import loudness_weights
 
 # A Moho that dips 20° bends P by about this much. More is the work of clocks, not of structure.
 _LARGEST_REFRACTION_S_PER_KM = 0.015
@@ -134,7 +135,7 @@ def event_shares(events: Sequence[RayEvent], wave: str, variable: str) -> np.nda
     By "azimuth" or "slowness", each also carries the stretch of that variable which it stands for (eq. 39).
     """
     energy = np.array([np.mean(event.channels_of(wave).astype(float) ** 2) for event in events]) + 1e-30
-    shares = np.minimum(1, np.median(energy) / energy)
+    shares = loudness_weights(energy)
     if variable != "single":
         # Azimuths fold into 180°, since the plane across strike is a mirror.
         values = np.array(

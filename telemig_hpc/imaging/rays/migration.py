@@ -68,7 +68,10 @@ class RayMigration:
 
         def mode_images(stacks: np.ndarray) -> np.ndarray:
             return np.array(
-                [self._image(method, s[None], g[None]) for s, g in zip(stacks, alone, strict=True)]
+                [
+                    self._image(method, stack[None], gain[None])
+                    for stack, gain in zip(stacks, alone, strict=True)
+                ]
             )
 
         images, weights = mode_images(by_mode @ TYPICAL_CHANGE), np.nan_to_num(given_weights, nan=1.0)
@@ -81,7 +84,7 @@ class RayMigration:
         shares = weights / weights.max()
         gains = self._gains(method, shares)
         gathered = self._communicator.gather(
-            [(e, self._image(method, stacks, gains)) for e, stacks in by_task]
+            [(event, self._image(method, stacks, gains)) for event, stacks in by_task]
         )
         event_images = np.zeros((len(problem.events) if gathered else 1, *images.shape[1:]), np.float32)
         for event, image in (part for parts in gathered for part in parts):

@@ -1,11 +1,8 @@
 """The seven scattering modes of Bostock et al. (2001), Table 1, and their radiation patterns."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from telemig_hpc.data.errors import InputError
 
 PARAMETERS = ("dvp", "dvs", "ddensity")
 # The one parameter of the single-parameter images: both speeds change alike, and density by Gardner's rule.
@@ -41,13 +38,6 @@ RAY_MODES = {
 }
 # Pp senses only steep dips, and PpSp comes with PpPs, which swamps it when the P channel is not pure.
 BEST_MODES = ("Ps", "PpPp", "PpPs", "PpSs", "PpSh")
-
-
-def ray_modes(key: str, names: Sequence[str]) -> tuple[RayMode, ...]:
-    """The modes that a config key names, in the order of Table 1."""
-    if unknown := [name for name in names if name not in RAY_MODES]:
-        raise InputError(f"{key}: the ray methods take {', '.join(RAY_MODES)}, not {unknown[0]!r}")
-    return tuple(mode for name, mode in RAY_MODES.items() if name in names)
 
 
 def radiation_pattern(mode: RayMode, cosine: np.ndarray, sine: np.ndarray, ratio: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
+from telemig_hpc.data.grouping import places_by
 from telemig_hpc.processing.gather import make_gather
 from telemig_hpc.processing.onsets import direct_component
 from telemig_hpc.processing.receiver.deconvolve import Deconvolved, deconvolve
@@ -80,11 +81,9 @@ def source_groups(
     records: np.ndarray, azimuth_bin_deg: float, slowness_bin_s_per_km: float
 ) -> list[np.ndarray]:
     """The indices of records that share a station, a wave, and a bin of back azimuth and slowness."""
-    groups: dict[tuple, list[int]] = {}
     sectors = records["back_azimuth_deg"] % 360 // azimuth_bin_deg
     rings = records["slowness_s_per_km"] // slowness_bin_s_per_km
-    for index, key in enumerate(zip(records["station"], records["wave"], sectors, rings, strict=True)):
-        groups.setdefault(key, []).append(index)
+    groups = places_by(zip(records["station"], records["wave"], sectors, rings, strict=True))
     return [np.array(indices) for indices in groups.values()]
 
 

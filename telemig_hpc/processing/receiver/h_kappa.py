@@ -9,6 +9,7 @@ from scipy.signal import resample_poly
 from telemig_hpc.data.receiver_functions import CONVERTED, ReceiverFunctionSet
 from telemig_hpc.processing.receiver.rays import PHASES
 from telemig_hpc.processing.receiver.stacking import record_weights
+from telemig_hpc.processing.weights import bootstrap_counts
 
 MODES = ("Ps", "PpPs", "PpSs")
 # Traces are sampled this much finer, so that linear interpolation does not pull peaks onto samples.
@@ -48,8 +49,7 @@ def search_station(search: Search, task: tuple[ReceiverFunctionSet, float]) -> t
     functions, vp_km_s = task
     count, shape = len(functions.records), (len(search.thickness_km), len(search.vp_vs))
     draws = search.draws if count > 1 else 0
-    drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), draws)
-    shares = np.vstack([np.ones(count), drawn]) * record_weights(functions)
+    shares = bootstrap_counts(count, draws) * record_weights(functions)
     shares = (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32)
     stacks = np.zeros((len(shares), np.prod(shape)), np.float32)
     for first in range(0, count, _RECORDS_PER_BLOCK):

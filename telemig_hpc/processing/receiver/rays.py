@@ -69,6 +69,11 @@ def cell_middles_km(z_km: np.ndarray) -> np.ndarray:
     return np.append(z_km[0], (z_km[1:] + z_km[:-1]) / 2)
 
 
+def mean_speeds_km_s(model: Model, wave: str, z_km: np.ndarray) -> np.ndarray:
+    """The model's lateral mean at these depths."""
+    return np.interp(z_km, model.z_km, model.speeds(wave).reshape(len(model.z_km), -1).mean(axis=1))
+
+
 def positions_km(records: np.ndarray, offset_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """y and x of the points that lie this far from each station towards its source."""
     scale = np.nan_to_num(offset_km) / np.maximum(records["slowness_s_per_km"], 1e-12)[:, None]

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from telemig_hpc.data.grouping import places_by
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import CONVERTED, ReceiverFunctionSet, Stacks
 from telemig_hpc.processing.receiver.rays import DIRECT_CONVERSIONS, trace_conversions
+from telemig_hpc.processing.weights import loudness_weights
 
 MOVEOUT_DEPTH_KM = 1500.0
 _STEP_KM = 1.0
@@ -30,7 +32,7 @@ def record_weights(functions: ReceiverFunctionSet) -> np.ndarray:
     weights *= np.clip(1 - np.nan_to_num(records["signal_to_noise"], nan=1e6).clip(1) ** -2, 0.05, 1)
     for wave in set(records["wave"]):
         own = records["wave"] == wave
-        weights[own] *= np.minimum(np.median(power[own]) / power[own], 1)
+        weights[own] *= loudness_weights(power[own])
     return weights
 
 
@@ -47,14 +49,16 @@ def correct_moveout(model: Model, reference_s_per_km: float, functions: Receiver
     reference["slowness_s_per_km"] = reference_s_per_km
     # Ps and Sp have the same lag at the same slowness.
     own, wanted = (
-        trace_conversions(DIRECT_CONVERSIONS["P"], r, model, z_km).lag_s for r in (records, reference)
+        trace_conversions(DIRECT_CONVERSIONS["P"], rows, model, z_km).lag_s for rows in (records, reference)
     )
     taken_s = np.empty((len(records), len(lags_s)))
     for row, (own_s, wanted_s) in enumerate(zip(own, wanted, strict=True)):
         real = np.isfinite(own_s + wanted_s)
         moved_s = np.interp(lags_s, np.append(0, wanted_s[real]), np.append(0, own_s[real]), right=np.nan)
         taken_s[row] = np.where(lags_s > 0, moved_s, lags_s)
-    corrected = np.stack([at_lags(t, lags_s, taken_s) for t in functions.traces.swapaxes(0, 1)], axis=1)
+    corrected = np.stack(
+        [at_lags(traces, lags_s, taken_s) for traces in functions.traces.swapaxes(0, 1)], axis=1
+    )
     return np.where((taken_s <= records["last_lag_s"][:, None])[:, None], corrected, np.float32("nan"))
 
 
@@ -62,10 +66,9 @@ def stack_records(functions: ReceiverFunctionSet, corrected: np.ndarray, sector_
     """Weighted means for each wave, station and sector of back azimuth, in order along the profile."""
     records, weights = functions.records, record_weights(functions)
     sectors = records["back_azimuth_deg"] % 360 // sector_deg
-    groups: dict[tuple, list[int]] = {}
-    keys = zip(records["wave"], records["station_x_km"], records["station"], sectors, strict=True)
-    for index, key in enumerate(keys):
-        groups.setdefault(key, []).append(index)
+    groups = places_by(
+        zip(records["wave"], records["station_x_km"], records["station"], sectors, strict=True)
+    )
     rows = []
     for (wave, _, station, sector), members in sorted(groups.items()):
         shares = weights[members, None, None] * np.isfinite(corrected[members])

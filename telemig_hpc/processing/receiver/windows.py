@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from telemig_hpc.data.field import reasons
 from telemig_hpc.data.survey import Rejection
 from telemig_hpc.processing.onsets import direct_component, onset_gathers, pick_onsets, reversal_notes
 from telemig_hpc.processing.receiver.deconvolve import Deconvolution, deconvolve
@@ -88,9 +89,9 @@ def cut_windows(task: tuple[WindowRecipe, EventRecords, np.ndarray]) -> tuple[Wi
     records["gaussian"] = recipe.deconvolution.gaussian
 
     faults = np.full(len(records), "", object)
-    faults[records["signal_to_noise"] < recipe.min_signal_to_noise] = "low signal-to-noise"
-    faults[~signal[:, 1:].any(axis=(1, 2)) | (signal_power == 0)] = "dead component"
-    faults[np.minimum(-begin_s, end_s) < _LEAST_MARGIN_S] = "onset outside the record"
+    faults[records["signal_to_noise"] < recipe.min_signal_to_noise] = reasons.LOW_SIGNAL
+    faults[~signal[:, 1:].any(axis=(1, 2)) | (signal_power == 0)] = reasons.DEAD
+    faults[np.minimum(-begin_s, end_s) < _LEAST_MARGIN_S] = reasons.NO_ONSET
     notes = [
         Rejection(event.name, row["station"], fault, f"signal-to-noise {row['signal_to_noise']:.2f}")
         for row, fault in zip(records, faults, strict=True)

@@ -11,7 +11,8 @@ from obspy.geodetics import gps2dist_azimuth, kilometers2degrees
 from obspy.io.sac import SACTrace
 from obspy.taup import TauPyModel
 
-from telemig_hpc.data.field.prepare import FieldSettings, prepare_survey
+from telemig_hpc.data.field.prepare import prepare_survey
+from telemig_hpc.data.field.settings import FieldSettings
 
 
 class Quake(NamedTuple):

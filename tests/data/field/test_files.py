@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.field.prepare import FieldSettings, find_files, prepare_survey
+from telemig_hpc.data.field.paths import find_files
+from telemig_hpc.data.field.prepare import prepare_survey
+from telemig_hpc.data.field.settings import FieldSettings
 from tests.data.field.making import (
     LATER,
     QUAKE,

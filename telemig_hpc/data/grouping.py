@@ -1,0 +1,21 @@
+"""Sorting items into groups, in the order in which they first appear."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+
+def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def places_by(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    """Where each distinct key stands."""
+    listed = list(keys)
+    return group_by(range(len(listed)), listed.__getitem__)
