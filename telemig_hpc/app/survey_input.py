@@ -33,12 +33,13 @@ log = logging.getLogger(__name__)
 
 _STACK_LOW_HZ, _STACK_HZ, _STACK_MARGIN = 0.02, 2.1, 1.2
 _SLOWEST_P_S_PER_KM = 0.085  # at teleseismic distances
+_VERBS_WITH_SP = ("ccp", "elastic")
 _PHASES = {"P": ("P", "PKIKP"), "S": ("S",)}
 
 
-def load_survey(run: Run, waves: Sequence[str] = ("P",)) -> tuple[Survey, list[Rejection]]:
+def load_survey(run: Run, waves: Sequence[str] | None = None) -> tuple[Survey, list[Rejection]]:
     """`waves`, of "P" and "S", are those cut from field files unless `data.phases` says otherwise."""
-    data = run.config.data
+    data, waves = run.config.data, waves or _imaged_waves(run)
     if (data.survey is None) == (not data.waveforms):
         raise InputError("give data.survey or data.waveforms" + (", but not both" if data.survey else ""))
     start, end = profile_ends(run)
@@ -72,6 +73,12 @@ def write_rejections(run: Run, rejections: Sequence[Rejection]) -> None:
             )
     if counts := Counter(row.reason for row in rejections if row.station or not row.event):
         log.info("rejected.csv: %s", "; ".join(f"{count} {reason}" for reason, count in counts.most_common()))
+
+
+def _imaged_waves(run: Run) -> list[str]:
+    """A mode is named for its incident wave. `imaging.modes` has no say in what the other verbs read."""
+    modes = run.config.imaging.modes if run.verb in _VERBS_WITH_SP else None
+    return sorted({mode[0] for mode in modes or ("Ps",)})
 
 
 def _from_field_files(run: Run, waves: Sequence[str]) -> tuple[Survey, list[Rejection]]:

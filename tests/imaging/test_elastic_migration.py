@@ -103,6 +103,12 @@ def test_incident_s_waves_show_the_interface_with_the_same_sign(tmp_path):
         assert size > 0.05
 
 
+def test_asking_for_sp_makes_the_events_of_a_plain_survey_s_waves(tmp_path):
+    config = write_case(tmp_path, replace(records([90.0], "S"), incident_phases=None), x_km=(20, 90))
+    image = elastic(config, tmp_path / "run", settings={"imaging.modes": ["Sp"]})
+    assert abs(peak(image, image.image)[0] - DEPTH_KM) < 1
+
+
 def test_p_and_s_events_are_taken_as_the_modes_say(tmp_path):
     p_waves, s_waves = records([90.0, 270.0]), records([90.0, 270.0], "S")
     names = "traces", "start_time_s", "predicted_onset_s", "slowness_s_per_km"
