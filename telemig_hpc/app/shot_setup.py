@@ -75,7 +75,7 @@ def plan_shots(run: Run) -> ShotProblem:
         settings.screen_order,
         settings.misfit,
         _bounds(run, layout),
-        config.inversion.regularisation,
+        config.inversion.regularisation or 1.0,
     )
 
 

@@ -26,7 +26,7 @@ _LARGEST_FACTOR = 1.5
 
 @dataclass(frozen=True, eq=False)
 class ShotProblem:
-    """`layout` is that of the whole band. `regularisation` is None to let each stage choose."""
+    """`layout` is that of the whole band. `regularisation` scales the weight that each stage derives."""
 
     binning: Binning
     layout: ShotLayout
@@ -36,7 +36,7 @@ class ShotProblem:
     order: int
     form: str
     bounds_km_s: tuple[float, float] | None
-    regularisation: float | None
+    regularisation: float
 
     @property
     def whitening(self) -> np.ndarray:
@@ -119,7 +119,7 @@ class AnnihilatorMethod:
         first = self._measure.misfit(gathers, picks)
         # What cannot be fitted is noise, so the weight follows the misfit down from stage to stage.
         noise_km2 = first.misfit_km2 + (_OWN_ERROR * self._layout.wavelength_km) ** 2
-        weight = self._problem.regularisation or noise_km2 / _LIKELY_UPDATE**2
+        weight = self._problem.regularisation * noise_km2 / _LIKELY_UPDATE**2
         return {"max_hz": max_hz, "about": point, "regularisation": weight, "picks": picks._asdict()}
 
     def enter_stage(self, design: dict[str, Any]) -> None:

@@ -110,3 +110,13 @@ def test_a_memory_limit_leaves_the_gradient_as_it_is(case):
         gradients.append(sinking.gradient(gathers.conj()))
     assert gradients[0].any()
     np.testing.assert_array_equal(gradients[1:], [gradients[0]] * 2)
+
+
+def test_the_users_regularisation_is_a_factor_on_the_derived_weight(case):
+    problem, sinking = case
+    methods = (AnnihilatorMethod(replace(problem, regularisation=factor), sinking) for factor in (1, 3))
+    usual, stronger = (
+        method.design_stage(problem.stages_hz[0], np.zeros(problem.field.size)) for method in methods
+    )
+    assert stronger["regularisation"] == pytest.approx(3 * usual["regularisation"])
+    assert usual["regularisation"] != 1
