@@ -1,5 +1,6 @@
 """Records of distant earthquakes on an array, and their file."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,9 @@ import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.grouping import distinct_names
+
+log = logging.getLogger(__name__)
 
 # Name, axes and units of every array but the traces.
 _REQUIRED = {
@@ -217,12 +221,20 @@ def _read_fields(file: h5py.File) -> dict[str, Any]:
         **{name: files.read_optional(file, name) for name in _OPTIONAL},
         "sample_interval_s": files.read_number(file, "sample_interval_s"),
         "components": tuple(name.upper() for name in files.read_names(file, "component")),
-        "events": files.read_names(file, "event"),
-        "stations": files.read_names(file, "station"),
+        "events": _labels(file, "event"),
+        "stations": _labels(file, "station"),
         "profile_azimuth_deg": files.read_number(file, "profile_azimuth_deg"),
         "profile_origin": read_origin(file),
         "incident_phases": files.read_names(file, "incident_phase") if "incident_phase" in file else None,
     }
+
+
+def _labels(file: h5py.File, name: str) -> tuple[str, ...]:
+    """Events and stations are looked up by name, so a repeated one would get another's geometry."""
+    given = files.read_names(file, name)
+    if (labels := distinct_names(given)) != given:
+        log.warning("%s: some %s names are repeated; numbering the later ones", file.filename, name)
+    return labels
 
 
 def write_survey(path: str | Path, survey: Survey, attributes: files.Attributes | None = None) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +16,7 @@ from telemig_hpc.data.field.metadata import Inventory
 from telemig_hpc.data.field.origin_time import estimate_origin_s
 from telemig_hpc.data.field.settings import FieldSettings, window_s
 from telemig_hpc.data.geometry import Point, array_centre, distance_deg
-from telemig_hpc.data.grouping import group_by
+from telemig_hpc.data.grouping import distinct_names, group_by
 from telemig_hpc.data.survey import Rejection
 
 log = logging.getLogger(__name__)
@@ -104,14 +103,9 @@ def _time(centre: Point, phases: Sequence[str], candidate: Candidate) -> list[Ev
 
 
 def _named_apart(events: Sequence[Event]) -> list[Event]:
-    seen: Counter[str] = Counter()
-    named = []
-    for event in sorted(events, key=lambda event: event.origin_s):
-        seen[event.name] += 1
-        named.append(
-            replace(event, name=f"{event.name}-{seen[event.name]}") if seen[event.name] > 1 else event
-        )
-    return named
+    events = sorted(events, key=lambda event: event.origin_s)
+    names = distinct_names(event.name for event in events)
+    return [replace(event, name=name) for event, name in zip(events, names, strict=True)]
 
 
 def _select(events: Sequence[Event], settings: FieldSettings) -> tuple[list[Event], list[Rejection]]:

@@ -135,6 +135,12 @@ def test_what_cannot_be_done_is_named(tmp_path, settings, message):
     assert not list(tmp_path.glob("*/out"))
 
 
+def test_stations_of_one_name_keep_their_own_places(tmp_path, caplog):
+    found = rf(tmp_path, replace(crust_survey([0, 5, 10]), stations=("A", "A", "A-2")))
+    assert found.records[["station", "station_x_km"]].tolist() == [("A", 0), ("A-3", 5), ("A-2", 10)]
+    assert "station names are repeated" in caplog.text
+
+
 def test_verticals_alone_are_refused(tmp_path):
     survey = crust_survey()
     with pytest.raises(InputError, match="horizontal"):
