@@ -15,7 +15,7 @@ from typing import get_args
 
 import h5py
 import numpy as np
-import PIL.Image
+from measuring import shrink_png
 from scipy.interpolate import interp1d, interpn
 
 import telemig_hpc
@@ -45,7 +45,9 @@ def synthetic(folder, scratch):
 
     if len(lateral) == 1:
         crusts = telemig_hpc.hk(config, scratch / "hk")
-        x_km, depth_km, vp_vs = np.array([(c.x_km, c.moho_depth_km, c.vp_vs) for c in crusts]).T
+        x_km, depth_km, vp_vs = np.array(
+            [(crust.x_km, crust.moho_depth_km, crust.vp_vs) for crust in crusts]
+        ).T
         miss_km = np.median(depth_km - np.interp(x_km, truth.x_km, moho_km))
         true_ratio = np.median(truth.vp_km_s[0] / truth.vs_km_s[0])
         print(f"hk: median depth off by {miss_km:+.2f} km, and Vp/Vs by {np.median(vp_vs) - true_ratio:+.3f}")
@@ -71,7 +73,7 @@ def qaidam(folder, scratch):
     image = telemig_hpc.ccp(config | field, scratch / "default")
     report(f"from SAC, in {time.process_time() - started:.0f} s of CPU", image)
     draw_ccp(scratch / "ccp.png", image)
-    PIL.Image.open(scratch / "ccp.png").convert("RGB").quantize(48, dither=0).save(FIGURE, optimize=True)
+    shrink_png(scratch / "ccp.png", FIGURE, colours=48)
     telemig_hpc.prepare(config | field, scratch / "prepare")
     config["data"] = {"survey": scratch / "prepare" / "survey.h5"}
     for method in get_args(Method):

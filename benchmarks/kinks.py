@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image as Picture
+from measuring import save_small
 from scipy.interpolate import RectBivariateSpline
 
 from telemig_hpc import ccp, elastic, simulate
@@ -93,8 +93,7 @@ def main() -> None:
     if arguments.figure:
         figure.supxlabel("distance along the profile (km)", fontsize=10)
         figure.supylabel("depth (km)", fontsize=10)
-        figure.savefig(arguments.figure)
-        Picture.open(arguments.figure).convert("RGB").quantize(128).save(arguments.figure, optimize=True)
+        save_small(figure, arguments.figure)
 
 
 if __name__ == "__main__":

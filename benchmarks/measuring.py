@@ -113,7 +113,11 @@ def show(name: str, figures: dict[str, float]) -> None:
 
 
 def save_small(figure, path: Path) -> None:
-    """A PNG with few enough colours to keep in the manual."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png")
-    Picture.open(buffer).convert("RGB").quantize(128).save(path, optimize=True)
+    shrink_png(buffer, path)
+
+
+def shrink_png(source: Path | io.BytesIO, path: Path, colours: int = 128) -> None:
+    """A copy with few enough colours to keep in the manual."""
+    Picture.open(source).convert("RGB").quantize(colours).save(path, optimize=True)
