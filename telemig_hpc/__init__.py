@@ -1,4 +1,7 @@
-"""Teleseismic migration and reflection tomography. Each verb of the `telemig` command is a function here."""
+"""Teleseismic migration and reflection tomography. Each verb of the `telemig` command is a function here.
+
+The names in `__all__` are the public interface. Every submodule is internal, and may change.
+"""
 
 from importlib import import_module
 from typing import Any
@@ -14,8 +17,10 @@ _HOMES = {
     **dict.fromkeys(("InputError", "RunError", "StoppedError"), "data.errors"),
     **dict.fromkeys(("Survey", "read_survey", "write_survey"), "data.survey"),
     **dict.fromkeys(("Model", "read_model", "write_model"), "data.model"),
-    **dict.fromkeys(("Image", "read_image", "write_image"), "data.image"),
+    **dict.fromkeys(("Image", "Extra", "read_image", "write_image"), "data.image"),
     **dict.fromkeys(("Gradient", "read_gradient"), "data.gradient"),
+    **dict.fromkeys(("ReceiverFunctionSet", "read_receiver_functions"), "data.receiver_functions"),
+    "Crust": "processing.receiver.h_kappa",
     "write_report": "app.reporting",
     "export": "app.exporting",
 }

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from telemig_hpc.app.catalogue import TOOLS, VERBS
 from telemig_hpc.app.threads import limit_threads
@@ -13,12 +13,17 @@ from telemig_hpc.parallel import stopping
 from telemig_hpc.parallel.launcher import launcher_rank
 from telemig_hpc.version import VERSION
 
+_STATUSES = "Exit status: 0 done; 2 bad input; 75 stopped by a signal, and resumable; 1 any other failure."
 _LARGEST_COUNT = 100_000
 # Under a launcher, these would otherwise print, or submit, once for each rank.
 _MASTER_ALONE = ("plan", "submit")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A script that shortened a flag would break when another flag with that beginning is added.
+        super().__init__(**options, allow_abbrev=False)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
@@ -30,14 +35,16 @@ def positive_count(text: str) -> int:
 
 
 def add_config_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", metavar="CONFIG.toml")
+    parser.add_argument(
+        "config", metavar="CONFIG.toml", help="as `telemig init` writes; paths are relative to it"
+    )
     parser.add_argument(
         "--set",
         nargs="+",
         action="extend",
         default=[],
         metavar="SECTION.KEY=VALUE",
-        help="override the config",
+        help="override keys of the config, such as band.max_hz=1",
     )
 
 
@@ -70,7 +77,9 @@ def _complain(error: BaseException) -> None:
 
 
 def _dispatch(argv: list[str]) -> int:
-    parser = _Parser(prog="telemig", description="Teleseismic migration and reflection tomography.")
+    parser = _Parser(
+        prog="telemig", description="Teleseismic migration and reflection tomography.", epilog=_STATUSES
+    )
     parser.add_argument("--version", action="version", version=f"telemig-hpc {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in (VERBS | TOOLS).items():

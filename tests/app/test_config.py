@@ -3,7 +3,9 @@ from pathlib import Path
 
 import pytest
 
+import telemig_hpc
 from telemig_hpc import InputError
+from telemig_hpc.app.catalogue import VERBS
 from telemig_hpc.app.command_line import main
 from telemig_hpc.app.config import load_config, parse_setting, section_types
 from telemig_hpc.app.config_reference import manual_page
@@ -74,6 +76,39 @@ def test_init_writes_a_config_whose_comments_are_valid_keys(tmp_path, capsys):
     assert load_config(path).imaging.z_km == (0, 120)
     assert main(["init", str(path)]) == 2
     assert "exists" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "verb"), [("a.H5", "survey", "migrate"), ("a.sgy", "shots", "annihilate")]
+)
+def test_init_knows_a_file_by_its_ending(tmp_path, capsys, name, key, verb):
+    assert main(["init", str(tmp_path / "new.toml"), "--data", str(tmp_path / name)]) == 0
+    assert getattr(load_config(tmp_path / "new.toml").data, key) == tmp_path / name
+    assert f"telemig {verb}" in capsys.readouterr().out
+
+
+def test_a_shortened_flag_is_refused(capsys):
+    assert main(["rf", "line.toml", "--over"]) == 2
+    assert "unrecognized arguments: --over" in capsys.readouterr().err
+
+
+def test_the_manual_names_all_that_is_public():
+    page = (ROOT / "docs/running.md").read_text(encoding="utf-8")
+    for name in telemig_hpc.__all__:
+        assert callable(getattr(telemig_hpc, name))
+        assert name in VERBS or f"`{name}`" in page
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_the_manuals_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name)

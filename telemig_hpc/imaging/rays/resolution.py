@@ -149,4 +149,4 @@ def write_resolution(path: Path, resolution: Resolution, attributes: files.Attri
         files.write_field(file, "hessian", resolution.hessian, (*axes, *square))
         files.write_field(file, "eigenvalues", values, (*axes, "rank"))
         files.write_field(file, "eigenvectors", vectors, (*axes, "parameter", "rank"))
-        files.write_field(file, "point_response", resolution.point_response, (*axes, *square), "km-2")
+        files.write_field(file, "point_response", resolution.point_response, (*axes, *square), "1/km2")
