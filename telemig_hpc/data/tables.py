@@ -20,6 +20,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEADER_LINES = 50
 # A spreadsheet's #N/A or #DIV/0! is a bad value, and no comment.
 _COMMENT = re.compile(r'["\s]*(#(?!N/A|[A-Z/0]+[!?])|%|!|```)')
+_QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?![,;\t|\n])(?:[^"]++|"")*+"(?![^,;\t|\n])')
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _UNIT_WORDS = {
     **dict.fromkeys(("km s", "kms", "km s 1", "km per s", "km sec"), "km/s"),
@@ -95,7 +96,7 @@ def read_table(path: Path, key: str, headings: Mapping[str, Sequence[str]]) -> T
         text = unicodedata.normalize("NFKC", read_text(path, _LARGEST_BYTES)).replace("−", "-")
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    lines = text.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").split("\n")
+    lines = _lines(text.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", ""))
     for number, line in enumerate(lines[:_HEADER_LINES]):
         readings = [(_recognise(_cells(line.lstrip("#%! "), d, True), headings), d) for d in _DELIMITERS]
         found, delimiter = max(readings, key=lambda reading: len(reading[0]))
@@ -123,6 +124,12 @@ def read_table(path: Path, key: str, headings: Mapping[str, Sequence[str]]) -> T
 
 def is_number(text: str) -> bool:
     return _number(text) is not None
+
+
+def _lines(text: str) -> list[str]:
+    """A quoted cell may run over several lines. They are joined, and empty ones keep the numbering."""
+    marked = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text)
+    return [own for line in marked.split("\n") for own in (line.replace("\0", " "), *[""] * line.count("\0"))]
 
 
 def _has_number(cells: list[str]) -> bool:

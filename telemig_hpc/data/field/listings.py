@@ -1,6 +1,7 @@
 """Stations and earthquakes from text and CSV tables."""
 
 import logging
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -33,6 +34,8 @@ _EVENT_HEADINGS = {
     "depth": ("depth", "dep", "evdp"),
     "magnitude": ("magnitude", "mag", "mw"),
 }
+# As bulletins write it, such as 2020/3/1 2:05:00. With the year last, the day and the month are ambiguous.
+_YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?):")
 
 
 def station_table(path: Path) -> dict[str, dict[str, Any]]:
@@ -62,7 +65,7 @@ def station_table(path: Path) -> dict[str, dict[str, Any]]:
 
 
 def event_table(path: Path) -> list[Earthquake]:
-    """Times are ISO 8601, and UTC unless they say otherwise. Depths are in km unless headed m."""
+    """Times begin with the year, and are UTC unless they say otherwise. Depths are in km unless headed m."""
     table = read_table(path, "data.catalog", _EVENT_HEADINGS)
     _require(table, "time", "latitude", "longitude")
     depths_km = table.numbers("depth", False) * table.unit_factor("depth")
@@ -71,7 +74,7 @@ def event_table(path: Path) -> list[Earthquake]:
     for row, epicentre in enumerate(_points(table)):
         text = _origin_text(table, row)
         try:
-            origin = datetime.fromisoformat(text)
+            origin = datetime.fromisoformat(_YEAR_FIRST.sub(_as_iso, text))
         except ValueError:
             origin = None
         if origin is None or len(text) < len("20200301T1200"):
@@ -87,6 +90,10 @@ def event_table(path: Path) -> list[Earthquake]:
 def _origin_text(table: Table, row: int) -> str:
     own = replace(table, rows=table.rows[row : row + 1])
     return f"{own.texts('date')[0]} {own.texts('time')[0]}".strip().removesuffix(" UTC")
+
+
+def _as_iso(start: re.Match[str]) -> str:
+    return "{}-{:0>2}-{:0>2}T{:0>2}:".format(*start.groups())
 
 
 def _named_by_place(table: Table) -> Table:

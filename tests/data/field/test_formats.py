@@ -8,6 +8,7 @@ import pytest
 from obspy.core.inventory import Response
 
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.field.listings import event_table
 from tests.data.field.making import (
     LATER,
     QUAKE,
@@ -31,6 +32,7 @@ TABLES = {
     "A;92;38;3\r\nb;92,3;38,1;1,2505\r\n",
     "bare": "XX.A 38.0 92.0 3000\nXX.B 38.1 92.3 1250.5\n",
     "thousands": 'sta,name,lat,lon,alt\nA,"Da Qaidam, north",38.0,92.0,"3,000"\nB,,38.1,92.3,"1,250.5"\n',
+    "notes": 'sta,note,lat,lon,elev\nA,"vault,\nwet, 2020",38.0,92.0,3000\nB,12" pier,38.1,92.3,1250.5\n',
     "FDSN": "#Network|Station|Latitude|Longitude|Elevation|SiteName|StartTime|EndTime\n"
     "XX|A|38.0|92.0|3000|a|2019-01-01T00:00:00|\nXX|B|38.1|92.3|1250.5|b|2019-01-01T00:00:00|\n",
 }
@@ -80,6 +82,14 @@ def test_an_event_table_and_a_folder_of_inventories(tmp_path):
     (tmp_path / "q.csv").write_text("time,lat,lon\n01/03/2020 12:00,10,150\n")
     with pytest.raises(InputError, match="line 2: write the time as"):
         prepare(tmp_path, inventory=tmp_path / "xml", catalog=tmp_path / "q.csv")
+
+
+@pytest.mark.parametrize(
+    "text", ["2020-03-01T02:05:07.5Z", "2020/03/01 02:05:07.50", "2020.3.1 2:05:07.5 UTC"]
+)
+def test_a_time_that_begins_with_its_year_is_understood(tmp_path, text):
+    (tmp_path / "q.csv").write_text(f"time,lat,lon\n{text},10,150\n")
+    assert event_table(tmp_path / "q.csv")[0].origin_s == obspy.UTCDateTime(2020, 3, 1, 2, 5, 7.5).timestamp
 
 
 @pytest.mark.parametrize("kind", ["GSE2", "SLIST", "SACXY"])
