@@ -53,8 +53,13 @@ class EventField:
         points = np.broadcast_arrays(y_km, x_km)
         return self.fit.coverage(*(points if isinstance(self.fit, AreaFit) else points[1:]))
 
-    def sample(self, leg: Leg, grid: Grid, frequency_hz: float, frequency: int) -> np.ndarray:
-        """What to launch for a leg on a grid's surface, at one of the recipe's frequencies."""
+    def sample(
+        self, leg: Leg, grid: Grid, frequency_hz: float, frequency: int, is_faded: bool = True
+    ) -> np.ndarray:
+        """What to launch for a leg on a grid's surface, at one of the recipe's frequencies.
+
+        Away from the stations it fades to zero if `is_faded`, and else to its mean.
+        """
         if grid not in self._on_grids:
             if len(self._on_grids) >= _GRIDS_KEPT:
                 del self._on_grids[next(iter(self._on_grids))]
@@ -63,9 +68,10 @@ class EventField:
             self._on_grids[grid] = self.fit.matrix(*points), self.fit.coverage(*points), plane_wave_s
         matrix, coverage, plane_wave_s = self._on_grids[grid]
         times = matrix @ self.delays_s[leg] + plane_wave_s
-        recorded = (
-            coverage * np.exp(2j * np.pi * frequency_hz * times) * (matrix @ self.spectra[leg][:, frequency])
-        )
+        recorded = coverage * (matrix @ self.spectra[leg][:, frequency])
+        if not is_faded:
+            recorded += (1 - coverage) * recorded.sum() / max(coverage.sum(), 1e-300)
+        recorded *= np.exp(2j * np.pi * frequency_hz * times)
         return (recorded.conj() if leg.is_upgoing else recorded).reshape(grid.shape[1:])
 
 

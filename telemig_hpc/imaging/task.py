@@ -12,10 +12,10 @@ from telemig_hpc.imaging.condition import Columns, add_adjoint_source, add_produ
 from telemig_hpc.imaging.layout import Layout, Task
 from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.imaging.problem import Problem, Speeds
+from telemig_hpc.imaging.sources import Sources
 from telemig_hpc.solvers.protocol import Factors, Solver
 from telemig_hpc.waves.grid import Grid, apply_along, sinc_interpolation
 from telemig_hpc.waves.helmholtz import Helmholtz
-from telemig_hpc.waves.launch import surface_source
 
 _TRANSFER_HALF_WIDTH = 4
 
@@ -138,7 +138,7 @@ class TaskSolver:
             wave: (self._layout.grids[level].axes[0], (1 / speeds).reshape(len(speeds), -1).mean(axis=1))
             for (wave, level), speeds in sorted(self.start_speeds.items(), reverse=True)
         }
-        self._sources: dict[tuple[Task, str], np.ndarray] = {}
+        self._sources = Sources(problem, self.start_speeds, solver.dtype)
 
     def solve(self, task: Task, speeds: Speeds) -> SolvedTask:
         try:
@@ -173,23 +173,8 @@ class TaskSolver:
         level = self._layout.level(wave, task.frequency)
         grid, start = self._layout.grids[level], self.start_speeds[wave, level]
         omega = 2 * np.pi * self._layout.frequencies_hz[task.frequency]
-        cross = task.cross_slowness_s_per_km
-        if (task, wave) not in self._sources:
-            kappa = (omega * grid.spacing_km) ** 2 * (np.mean(1 / start[grid.surface_row]) ** 2 - cross**2)
-            launched = surface_source(self._recorded(task, wave, grid), kappa, len(grid.shape) - 1)
-            self._sources[task, wave] = launched.astype(self._solver.dtype)
-        on_surface = self._sources[task, wave]
-        sources = np.zeros((*grid.shape, on_surface.shape[-1]), self._solver.dtype)
-        sources[grid.surface_row] = on_surface
-        operator = Helmholtz(grid, speeds[wave, level], omega, float(start.mean()), cross)
+        operator = Helmholtz(
+            grid, speeds[wave, level], omega, float(start.mean()), task.cross_slowness_s_per_km
+        )
         factors = self._solver.factor(operator.matrix(), grid.shape)
-        return _Wave(operator, factors, factors.solve(sources.reshape(grid.size, -1)))
-
-    def _recorded(self, task: Task, wave: str, grid: Grid) -> np.ndarray:
-        frequency_hz = self._layout.frequencies_hz[task.frequency]
-        columns = [
-            self._problem.fields[event].sample(leg, grid, frequency_hz, task.frequency)
-            for leg in self._layout.legs[wave]
-            for event in task.events
-        ]
-        return np.stack(columns, axis=-1)
+        return _Wave(operator, factors, factors.solve(self._sources.block(task, wave)))

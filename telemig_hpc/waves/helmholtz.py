@@ -59,7 +59,7 @@ class Helmholtz:
         first, end, _ = planes.indices(shape[0])
         # With a node more on every side, where the edge's values continue.
         around = np.arange(first - 1, end + 1).clip(0, shape[0] - 1)
-        kappa = np.pad(self._kappa(around), [(0, 0)] + [(1, 1)] * (len(shape) - 1), "edge")
+        kappa = np.pad(self.kappa(around), [(0, 0)] + [(1, 1)] * (len(shape) - 1), "edge")
         by_order = [own(kappa) for own in COEFFICIENTS[: len(shape) + 1]]
         weights = {
             term: _staggered(by_order[sum(term)], term) * self._stretch(term, first, end)
@@ -80,14 +80,20 @@ class Helmholtz:
         steps = np.array([[*strides[np.flatnonzero(term)], 0, 0, 0][:3] for term in terms])
         sums = np.zeros((len(terms), *shape), complex)
         _correlate(left, right, steps, sums.reshape(len(terms), -1))
-        kappa, by_kappa = self._kappa(slice(None)), np.zeros(shape)
+        kappa, by_kappa = self.kappa(), np.zeros(shape)
         for term, own in zip(terms, sums, strict=True):
             inner = tuple(slice(side, count) for side, count in zip(term, shape, strict=True))
             between = np.pad((own[inner] * self._stretch(term, 0, shape[0])[inner]).real, 1)
             by_kappa += COEFFICIENTS[sum(term)].deriv()(kappa) * _staggered(between, term)
         return by_kappa * (-2 * self._scale / self._speeds**3)
 
-    def _kappa(self, planes: np.ndarray | slice) -> np.ndarray:
+    @property
+    def depth_stretch(self) -> np.ndarray:
+        """The complex length of each step in depth, in cells."""
+        return 1 / self._stretches[0][1][1:-1]
+
+    def kappa(self, planes: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(kh)² on the nodes."""
         return self._scale * (1 / self._speeds[planes] ** 2 - self._cross_slowness**2)
 
     def _stretch(self, term: Term, first: int, end: int) -> np.ndarray:
