@@ -35,14 +35,16 @@ def crustal_model():
     )
 
 
-def write_case(folder, survey=None, model=None, max_hz=0.6, modes=("PpPp",)):
-    """The path of a config, with its survey and model beside it."""
+def write_case(folder, survey=None, model=None, max_hz=0.6, modes=("PpPp",), **imaging):
+    """The path of a config, with its survey and model beside it. `modes=None` leaves them to the verb."""
+    imaging |= {} if modes is None else {"modes": modes}
+    keys = "".join(f"{key} = {list(values)}\n" for key, values in imaging.items())
     folder.mkdir(parents=True, exist_ok=True)
     write_survey(folder / "survey.h5", survey or flat_survey())
     write_model(folder / "start.h5", model or flat_model())
     (folder / "case.toml").write_text(
         f'[data]\nsurvey = "survey.h5"\n[model]\nfile = "start.h5"\n[band]\nmax_hz = {max_hz}\n'
-        f"[imaging]\nmodes = {list(modes)}\n[output]\nfigures = false\n"
+        f"[imaging]\n{keys}[output]\nfigures = false\n"
     )
     return folder / "case.toml"
 

@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 from telemig_hpc import elastic
 from telemig_hpc.data.errors import InputError, StoppedError
 from telemig_hpc.data.image import read_image
-from telemig_hpc.data.model import Model, write_model
-from telemig_hpc.data.survey import write_survey
+from telemig_hpc.data.model import Model
 from telemig_hpc.imaging.elastic import problem
 from telemig_hpc.imaging.elastic.condition import SUMS, Condition, add_products
 from telemig_hpc.imaging.elastic.worker import ElasticMigration
 from telemig_hpc.synthetic.layered import Layers, layered_survey
+from tests import cases
 from tests.launching import run_telemig
 
 DEPTH_KM = 24.0
@@ -26,14 +26,7 @@ STATIONS_KM = np.delete(np.arange(-20, 131, 3.0) + np.sin(np.arange(51)), [24, 2
 
 
 def write_case(folder, survey, model=BACKGROUND, x_km=(35, 75)):
-    write_survey(folder / "survey.h5", survey)
-    write_model(folder / "model.h5", model)
-    config = folder / "case.toml"
-    config.write_text(
-        '[data]\nsurvey = "survey.h5"\n[model]\nfile = "model.h5"\n[band]\nmax_hz = 0.6\n'
-        f"[imaging]\nx_km = {list(x_km)}\n[output]\nfigures = false\n"
-    )
-    return config
+    return cases.write_case(folder, survey, model, modes=None, x_km=x_km)
 
 
 def records(back_azimuth_deg, wave="P", layers=CRUST, **options):

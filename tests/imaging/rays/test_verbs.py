@@ -9,8 +9,9 @@ import pytest
 import xarray
 from scipy import fft
 
-from telemig_hpc import InputError, Model, grt, kirchhoff, read_image, write_model, write_survey
+from telemig_hpc import InputError, Model, grt, kirchhoff, read_image
 from telemig_hpc.synthetic.layered import Layers, layered_survey
+from tests import cases, layered_runs
 from tests.imaging.rays import elasticity
 from tests.imaging.rays.elasticity import ROCK
 from tests.launching import run_telemig
@@ -34,22 +35,12 @@ def vertical_only(survey):
 
 
 def write_case(folder, survey, model=MODEL):
-    write_survey(folder / "survey.h5", survey)
-    write_model(folder / "model.h5", model)
-    (folder / "case.toml").write_text(
-        '[data]\nsurvey = "survey.h5"\n[model]\nfile = "model.h5"\n[band]\nmax_hz = 0.7\n'
-        "[output]\nfigures = false\n"
-    )
-    return folder / "case.toml"
+    return cases.write_case(folder, survey, model, max_hz=0.7, modes=None)
 
 
 def peak(image, section, x_km=75.0):
     """The depth and size of the largest value near the interface."""
-    near = abs(image.z_km - INTERFACE_KM) < 6
-    trace = section[near, np.argmin(abs(image.x_km - x_km))]
-    row = trace.argmax().clip(1, len(trace) - 2)
-    bend, slope, size = np.polyfit([-1, 0, 1], trace[row - 1 : row + 2], 2)
-    return image.z_km[near][row] - slope / (2 * bend) * np.diff(image.z_km)[0], size
+    return layered_runs.peak(image.z_km, section[:, abs(image.x_km - x_km).argmin()], INTERFACE_KM, 6)
 
 
 def resolved_config(folder):
