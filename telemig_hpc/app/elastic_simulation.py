@@ -70,7 +70,7 @@ def elastic_responses(
     after_s = settings.after_s or margin_s + 2 * s_time_s
     run.derived("simulation.after_s", after_s)
     recording = Recording(max_hz, before_s + after_s, before_s)
-    records_bytes = 250 * len(sources) * len(x_km) * max_hz * recording.duration_s
+    records_bytes = recording.working_bytes(len(sources) * len(x_km))
     solve_bytes = working_bytes(stage.nodes(0), unknowns, min(len(sources), BLOCK))
     check_memory(solve_bytes + records_bytes, run.config.solver.memory_gb)
 

@@ -1,6 +1,7 @@
-"""The events and stations of a simulation: those of a survey, or an even line."""
+"""The events and stations of a simulation: those of a survey, or an even line or grid."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ log = logging.getLogger(__name__)
 
 _WIDEST_DEG = 30.0
 _MOST_STATIONS = 100_000
+# Turning by this again and again fills the circle evenly, however many turns are made.
+_GOLDEN_ANGLE_DEG = 180 * (3 - np.sqrt(5))
 
 
 def given_geometry(run: Run) -> Survey | None:
@@ -32,23 +35,10 @@ def given_geometry(run: Run) -> Survey | None:
 
 
 def even_geometry(run: Run, model: Model, max_hz: float) -> Survey:
-    """Stations on the model's top and events in line with them. The traces are empty."""
+    """A line or a grid of stations on the model's top, and events. The traces are empty."""
     settings = run.config.simulation
-    first, last = settings.station_x_km or (model.x_km[0], model.x_km[-1])
-    if first == last:
-        raise InputError("the model is one column, so give simulation.station_x_km or data.survey")
-    slowest = model.speeds("S" if settings.physics == "elastic" else "P")
-    spacing_km = settings.station_spacing_km or float(f"{0.6 * slowest[0].mean() / max_hz:.1g}")
-    if (last - first) / spacing_km > _MOST_STATIONS:
-        raise InputError(
-            f"simulation.station_spacing_km = {spacing_km:g} gives over {_MOST_STATIONS} stations"
-        )
-    x_km = np.arange(first, last + spacing_km / 1000, spacing_km)
-    widest = _WIDEST_DEG * (settings.events > 1)
-    angles_deg = np.array(settings.incidence_deg or np.linspace(-widest, widest, settings.events))
-    run.derived("simulation.station_spacing_km", spacing_km)
-    if not settings.is_explosive:
-        run.derived("simulation.incidence_deg", angles_deg)
+    x_km, y_km = _even_stations(run, model, max_hz)
+    angles_deg, azimuths_deg = _even_events(run, is_volume=model.y_km is not None)
     base_km_s = model.speeds("S" if settings.source == "S" else "P")[-1]
     return Survey(
         traces=np.zeros((len(angles_deg), len(x_km), 1, 1), np.float32),
@@ -58,12 +48,51 @@ def even_geometry(run: Run, model: Model, max_hz: float) -> Survey:
         events=_numbered("E", len(angles_deg)),
         stations=_numbered("SY.S", len(x_km)),
         station_x_km=x_km,
-        station_y_km=np.zeros_like(x_km),
+        station_y_km=y_km,
         station_elevation_km=np.full_like(x_km, 0.0 - model.z_km[0]),
         slowness_s_per_km=np.sin(np.radians(abs(angles_deg))) * np.mean(1 / base_km_s),
-        back_azimuth_deg=np.array(settings.back_azimuth_deg or np.where(angles_deg > 0, 270.0, 90.0)) % 360,
+        back_azimuth_deg=azimuths_deg % 360,
         profile_azimuth_deg=90.0,
     )
+
+
+def _even_stations(run: Run, model: Model, max_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """x and y, row by row."""
+    settings = run.config.simulation
+    spans = (
+        settings.station_x_km or model.x_km[[0, -1]],
+        settings.station_y_km or ((0.0, 0.0) if model.y_km is None else model.y_km[[0, -1]]),
+    )
+    if spans[0][0] == spans[0][1]:
+        raise InputError("the model has one node along x, so give simulation.station_x_km or data.survey")
+    slowest = model.speeds("S" if settings.physics == "elastic" else "P")
+    spacing_km = settings.station_spacing_km or float(f"{0.6 * slowest[0].mean() / max_hz:.1g}")
+    if math.prod(float(last - first) / spacing_km + 1 for first, last in spans) > _MOST_STATIONS:
+        raise InputError(
+            f"simulation.station_spacing_km = {spacing_km:g} gives over {_MOST_STATIONS} stations"
+        )
+    run.derived("simulation.station_spacing_km", spacing_km)
+    x_km, y_km = np.meshgrid(
+        *(np.arange(first, last + spacing_km / 1000, spacing_km) for first, last in spans)
+    )
+    return x_km.ravel(), y_km.ravel()
+
+
+def _even_events(run: Run, is_volume: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Incidences and back azimuths: a fan in line, or a spiral that fills the disc of slownesses evenly."""
+    settings = run.config.simulation
+    if is_volume and not settings.incidence_deg:
+        angles_deg = _WIDEST_DEG * np.sqrt(np.linspace(0, 1, settings.events))
+        azimuths_deg = _GOLDEN_ANGLE_DEG * np.arange(settings.events) % 360
+    else:
+        widest = _WIDEST_DEG * (settings.events > 1)
+        angles_deg = np.array(settings.incidence_deg or np.linspace(-widest, widest, settings.events))
+        azimuths_deg = np.where(angles_deg > 0, 270.0, 90.0)
+    azimuths_deg = np.array(settings.back_azimuth_deg or azimuths_deg)
+    if not settings.is_explosive:
+        run.derived("simulation.incidence_deg", angles_deg)
+        run.derived("simulation.back_azimuth_deg", azimuths_deg)
+    return angles_deg, azimuths_deg
 
 
 def with_events(geometry: Survey, slowness_s_per_km: np.ndarray, back_azimuth_deg: np.ndarray) -> Survey:

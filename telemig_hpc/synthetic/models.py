@@ -47,6 +47,14 @@ def lens(strength: float = 0.08) -> Model:
     return Model(x[0], z[:, 0], vp * (1 - strength * np.exp(-(((x - 70) / 18) ** 2) - ((z - 13) / 8) ** 2)))
 
 
+def lens_3d(strength: float = 0.1) -> Model:
+    """A round, slow lens in the crust, above a level Moho at 28 km. It is small enough for a laptop."""
+    z_km, x_km = mesh(0, 40)[0][:, 0], np.arange(71.0)
+    z, y, x = np.ix_(z_km, x_km, x_km)
+    lens = np.exp(-((x - 35) ** 2 + (y - 35) ** 2) / 15**2 - ((z - 13) / 7) ** 2)
+    return Model(x_km, z_km, 5.9 * (1 - strength * lens) * (1 - below(z, 28)) + 7.9 * below(z, 28), y_km=x_km)
+
+
 class Kink(NamedTuple):
     """A level interface that steps down, from `left_km` to `right_km` deep, at x = `at_km`."""
 
@@ -83,7 +91,7 @@ def _solid(z: np.ndarray, x: np.ndarray, vp: np.ndarray) -> Model:
 
 def smoothed(model: Model, width_km: float = _SMOOTHING_KM) -> Model:
     """Smoothing slowness, not speed, keeps vertical travel times."""
-    width = width_km / _STEP_KM
+    width = [width_km * (len(axis) - 1) / (np.ptp(axis) or 1) for axis in model.axes]
     smooth = {
         key: 1 / ndimage.gaussian_filter(1 / own, width, mode="nearest")
         for key, own in model.properties.items()
@@ -104,6 +112,9 @@ BUILT_IN: dict[str, Callable[[], Model]] = {
     "lens": lens,
     "lens-smooth": lambda: smoothed(lens()),
     "lens-start": lambda: smoothed(lens(strength=0)),
+    "lens-3d": lens_3d,
+    "lens-3d-smooth": lambda: smoothed(lens_3d()),
+    "lens-3d-start": lambda: smoothed(lens_3d(strength=0)),
     "lens-kink": lens_kink,
     "lens-kink-smooth": lambda: smoothed(lens_kink(), _KINK_SMOOTHING_KM),
     "lens-kink-start": lambda: _levelled(smoothed(lens_kink(), _KINK_SMOOTHING_KM)),

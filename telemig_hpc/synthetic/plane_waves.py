@@ -1,88 +1,39 @@
-"""Acoustic plane waves that rise through a model to a free surface."""
+"""Acoustic plane waves that rise through a section or a volume to a free surface."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
+from scipy import sparse
+from scipy.interpolate import NdBSpline, make_interp_spline
 
-from telemig_hpc.data.model import Model
+from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
+from telemig_hpc.parallel.journal import JournalPlace, Pass
 from telemig_hpc.parallel.progress import Progress
-from telemig_hpc.processing.tapers import ramp
 from telemig_hpc.solvers.selection import SolverSettings, create_solver
-from telemig_hpc.synthetic.recording import Recording
-from telemig_hpc.waves import stencil
-from telemig_hpc.waves.grid import ABSORBING_CELLS, Grid, cell_speeds, sinc_interpolation
+from telemig_hpc.synthetic.open_sides import OpenSides, inside
+from telemig_hpc.synthetic.stage import Stage
+from telemig_hpc.waves.grid import Grid
 from telemig_hpc.waves.helmholtz import Helmholtz
 
-# Sharp interfaces need a finer grid than the smooth models of migration do.
-POINTS_PER_WAVELENGTH = 6.0
-# ∂u/∂z to sixth order, from the three rows below a surface about which u is odd.
-_SURFACE_SLOPE = np.array([45, -9, 1]) / 30
+# Events are solved for this many at a time.
+BLOCK = 32
+_SPLINE_DEGREE = 5
 
 
-@dataclass(frozen=True)
-class Stage:
-    """The grid for a model and a line of stations. The model's base fades into uniform material below it.
-
-    The wave is launched there, over a stretch that reaches past the stations and fades out over `taper_km`.
-    """
-
-    model: Model
-    grid: Grid
-    base_speed_km_s: float
-    taper_km: float
-
-    @classmethod
-    def of(
-        cls,
-        model: Model,
-        top_km: float,
-        x_km: np.ndarray,
-        slownesses: np.ndarray,
-        max_hz: float,
-        sampling: float,
-    ) -> "Stage":
-        """`slownesses` are (p_x, p_y) for each event."""
-        base_speed = float(1 / np.mean(1 / model.vp_km_s[-1]))
-        wavelength_km = 2.5 * base_speed / max_hz
-        bottom_km = model.z_km[-1] + wavelength_km
-        depth_km = bottom_km - top_km
-        tangents = slownesses[:, 0] / np.sqrt(base_speed**-2 - (slownesses**2).sum(axis=1))
-        # A taper of two Fresnel zones leaves little diffraction from its ends.
-        taper_km = 2 * np.sqrt(wavelength_km * depth_km)
-        low = x_km.min() - depth_km * max(tangents.max(), 0) - 1.3 * taper_km
-        high = x_km.max() - depth_km * min(tangents.min(), 0) + 1.3 * taper_km
-        spacing_km = model.vp_km_s.min() / (max_hz * sampling)
-        return cls(
-            model, Grid.covering(((top_km, bottom_km), (low, high)), spacing_km, True), base_speed, taper_km
-        )
-
-    @property
-    def source_row(self) -> int:
-        return self.grid.shape[0] - ABSORBING_CELLS - 2
-
-    def speeds(self) -> np.ndarray:
-        z_km = self.grid.axes[0]
-        uniform = ramp(z_km, self.model.z_km[-1], z_km[self.source_row - 1])[:, None]
-        return (
-            cell_speeds(self.model, self.model.vp_km_s, self.grid) * (1 - uniform)
-            + self.base_speed_km_s * uniform
-        )
-
-    def rise_times_s(self, slownesses: np.ndarray) -> np.ndarray:
-        """From the source to the surface, for each event, in the laterally averaged model."""
-        column = np.mean(1 / self.speeds()[: self.source_row + 1], axis=1)
-        squares = column**2 - (slownesses**2).sum(axis=1)[:, None]
-        return np.sqrt(np.maximum(squares, 0)).sum(axis=1) * self.grid.spacing_km
+def working_bytes(grid: Grid, events: int) -> float:
+    """The factors, the matrix, and a block of sources and fields."""
+    factors = 90 * math.log2(grid.size) if len(grid.shape) == 2 else 200 * grid.size ** (1 / 3)
+    return grid.size * (factors + 48 * min(events, BLOCK))
 
 
 class PlaneWaves:
-    """One rank's share of the solves. Events with the same |p_y| share a factorisation."""
+    """One rank's share of the solves. In 3-D all events share a factorisation; in 2-D, those of one |p_y|."""
 
     def __init__(
         self, communicator: Communicator, stage: Stage, settings: SolverSettings, show_progress: bool
     ) -> None:
-        self._communicator, self._stage, self._speeds = communicator, stage, stage.speeds()
+        self._communicator, self._stage = communicator, stage
         self._solver = create_solver(settings)
         self._progress = Progress(show_progress and communicator.rank == 0)
 
@@ -90,38 +41,100 @@ class PlaneWaves:
         return self._solver.description
 
     def responses(
-        self, recording: Recording, slownesses: np.ndarray, x_km: np.ndarray, y_km: np.ndarray
+        self, omegas: np.ndarray, slownesses: np.ndarray, places_km: np.ndarray, journal: JournalPlace | None
     ) -> np.ndarray:
-        """Upward motion, shaped (event, station, frequency). The wave leaves x = y = 0 at time zero."""
-        omegas, crosses = recording.angular_frequencies, abs(slownesses[:, 1]).round(9)
-        tasks = [(frequency, cross) for frequency in range(len(omegas)) for cross in np.unique(crosses)]
-        own = tasks[self._communicator.rank :: self._communicator.size]
-        to_stations = sinc_interpolation(self._stage.grid.axes[1], x_km)
-        responses = np.zeros((len(slownesses), len(x_km), len(omegas)), complex)
-        for frequency, cross in self._progress.over("simulating", own, [1.0] * len(own)):
-            p_x, p_y = slownesses[crosses == cross].T
-            motion = to_stations @ self._surface_motion(omegas[frequency], p_x, cross)
-            responses[crosses == cross, :, frequency] = motion.T * np.exp(
-                1j * omegas[frequency] * np.outer(p_y, y_km)
-            )
+        """Upward motion, shaped (event, station, frequency), for (p_x, p_y) and the stations' (x, y).
+
+        Each wave passes x = y = 0, at the depth of the stage's base, at time zero.
+        """
+        stage, lateral = self._stage, len(self._stage.extent) - 1
+        across, along = slice(lateral, None), slice(lateral - 1, None, -1)
+        crosses, groups = np.unique(abs(slownesses[:, across]).sum(axis=1).round(9), return_inverse=True)
+        grids, shape = [stage.grid(omega.real / (2 * np.pi)) for omega in omegas], (len(omegas), len(crosses))
+        responses = np.zeros((len(slownesses), len(places_km), len(omegas)), complex)
+        record: Pass[list[int]] = Pass(
+            self._communicator, journal, "simulating", [omegas.real], [responses.view(float)], shape
+        )
+        tasks = np.argwhere(np.ones(shape, bool) if record.earlier is None else ~record.earlier)
+        # Nested dissection's work grows about so, at the sizes that matter.
+        costs = np.array([grids[frequency].size ** (0.4 + 0.7 * lateral) for frequency, _ in tasks])
+        own = plan.assign(costs, self._communicator.size) == self._communicator.rank
+        grid, listed = None, self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())
+        for share in record.rounds(listed, own.sum()):
+            for frequency, group in share:
+                if grids[frequency] != grid:
+                    grid, speeds = grids[frequency], stage.speeds(grids[frequency])
+                omega, events = omegas[frequency], groups == group
+                motion = self._motion(
+                    grid, speeds, omega, crosses[group], slownesses[events, along], places_km[:, along]
+                )
+                delays_s = slownesses[events, across] @ places_km[:, across].T
+                responses[events, :, frequency] = motion.T * np.exp(1j * omega * delays_s)
+                record.done[frequency, group] = True
         return self._communicator.sum(responses.view(float)).view(complex)
 
-    def _surface_motion(self, omega: complex, p_x: np.ndarray, cross: float) -> np.ndarray:
-        stage, grid = self._stage, self._stage.grid
-        x_km, step = grid.axes[1][:, None], grid.spacing_km
-        inside_km = np.minimum(x_km - x_km[ABSORBING_CELLS], x_km[-1 - ABSORBING_CELLS] - x_km)
-        kappa = (omega * step) ** 2 * (stage.base_speed_km_s**-2 - cross**2)
+    def _motion(
+        self,
+        grid: Grid,
+        speeds: np.ndarray,
+        omega: complex,
+        cross: float,
+        slownesses: np.ndarray,
+        places_km: np.ndarray,
+    ) -> np.ndarray:
+        """Shaped (station, event). Slownesses and places are along the grid's lateral axes, in its order."""
+        stage, step_km, row = self._stage, grid.spacing_km, self._stage.source_row(grid)
+        matrix = Helmholtz(grid, speeds, omega, stage.base_speed_km_s, cross).matrix()
         # Damping makes a wave that started long before time zero very large, so the clock starts with it.
-        first_s = (p_x * x_km).min(axis=0)
-        sources = np.zeros((*grid.shape, len(p_x)), self._solver.dtype)
-        sources[stage.source_row] = (
-            ramp(inside_km, 0, stage.taper_km)
-            * np.exp(1j * omega * (p_x * x_km - first_s))
-            * stencil.launch_factor(kappa, omega * step * p_x)
+        origins = np.where(slownesses < 0, np.array(grid.shape[1:]) - 1, 0)
+        first_s = (slownesses * (grid.origin_km[1:] + step_km * origins)).sum(axis=1)
+        rising = np.sqrt(stage.base_speed_km_s**-2 - cross**2 - (slownesses**2).sum(axis=1))
+        first_s -= rising * (grid.axes[0][row] - stage.extent[0][1])
+        rows = self._top_rows(grid, matrix, omega * step_km * slownesses, origins)
+
+        squares = speeds[0, ..., None] ** -2.0 - cross**2
+        slope = _surface_slope(rows, (omega * step_km) ** 2 * (squares - (slownesses**2).sum(axis=1)))
+        # A stencil's energy flux is sin(kh)/kh of the true one, which would else change amplitudes with speed.
+        top, base = (
+            np.sinc(omega * step_km * np.sqrt(own + 0j) / np.pi)
+            for own in (squares, stage.base_speed_km_s**-2 - cross**2)
         )
-        operator = Helmholtz(grid, self._speeds, omega, stage.base_speed_km_s, cross)
-        factors = self._solver.factor(operator.matrix(), grid.shape)
-        fields = factors.solve(sources.reshape(grid.size, -1)).reshape(sources.shape)
+        at_stations = _interpolated(grid, slope * np.sqrt(top / base), places_km)
+        return at_stations * stage.surface_speed_km_s / (-2j * omega * step_km) * np.exp(1j * omega * first_s)
+
+    def _top_rows(
+        self, grid: Grid, matrix: sparse.csr_array, steps: np.ndarray, origins: np.ndarray
+    ) -> np.ndarray:
+        """Each wave's field on the two rows below the surface. All the large solves are here."""
+        factors, rows = self._solver.factor(matrix, grid.shape), []
+        for first in range(0, len(steps), BLOCK):
+            own = slice(first, first + BLOCK)
+            sources = OpenSides(
+                grid, matrix, self._stage.source_row(grid), steps[own].T, origins[own].T
+            ).sources()
+            fields = factors.solve(sources.reshape(grid.size, -1).astype(self._solver.dtype, copy=False))
+            rows.append(fields.reshape(sources.shape)[:2].copy())
         factors.release()
-        slope = np.tensordot(_SURFACE_SLOPE, fields[:3], 1) / step
-        return slope * self._speeds[0, :, None] / (-2j * omega) * np.exp(1j * omega * first_s)
+        return np.concatenate(rows, axis=-1)
+
+
+def _surface_slope(rows: np.ndarray, kappa: np.ndarray) -> np.ndarray:
+    """h ∂u/∂z at a surface about which u is odd, where the incident wave has (k_z h)² = `kappa`.
+
+    It is the first row times k_z h / sin(k_z h). That is taken as a function of Z = 4 sin²(k_z h/2), which the
+    second difference gives: exactly for the incident wave, and to first order about it for the others.
+    """
+    phase = np.sqrt(kappa)
+    incident = 4 * np.sin(phase / 2) ** 2
+    rate = 1 / 6 + incident / 15
+    return rows[0] * (1 / np.sinc(phase / np.pi) + rate * (2 - incident)) - rate * rows[1]
+
+
+def _interpolated(grid: Grid, values: np.ndarray, places_km: np.ndarray) -> np.ndarray:
+    """([y,] x, event) values at the stations. A spline needs no nodes outside the sides, as a sinc would."""
+    coefficients, knots = values[tuple(inside(grid))], []
+    for axis, (nodes_km, own) in enumerate(zip(grid.axes[1:], inside(grid), strict=True)):
+        spline = make_interp_spline(nodes_km[own], coefficients, _SPLINE_DEGREE, axis=axis)
+        coefficients = np.moveaxis(spline.c, 0, axis)
+        knots.append(spline.t)
+    return NdBSpline(tuple(knots), coefficients, _SPLINE_DEGREE)(places_km)

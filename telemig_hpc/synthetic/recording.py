@@ -34,6 +34,10 @@ class Recording:
     def sample_interval_s(self) -> float:
         return self.duration_s / self.sample_count
 
+    def working_bytes(self, traces: int) -> float:
+        """What it takes to make this many, with their spectra and their noise."""
+        return 250 * traces * self.max_hz * self.duration_s
+
     def traces(self, responses: np.ndarray, start_time_s: np.ndarray, peaks_hz: np.ndarray) -> np.ndarray:
         """(event, station, component, frequency) responses to traces, for Ricker pulses of unit height."""
         omega = self.angular_frequencies

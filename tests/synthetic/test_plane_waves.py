@@ -29,7 +29,7 @@ def check_against_ray_theory(survey, station):
         reflection = (above - below) / (above + below)
         echoes = sum((-reflection) ** n * pulse(2 * n * DEPTH_KM * above, onset_s) for n in range(3))
         expected = (1 - reflection) * above * SPEEDS[0] * echoes
-        assert abs(trace - expected).max() < 0.025
+        assert abs(trace - expected).max() < 0.01
 
 
 def test_a_layer_gives_the_analytic_arrival_and_multiples(layer, tmp_path):

@@ -17,7 +17,10 @@ class Simulation(Section):
         None, description="Plane P or SV waves, or buried explosions. Default: the survey's waves, or P."
     )
     events: Count = Field(
-        15, ge=1, le=10_000, description="Plane waves from -30° to 30°, or explosions along the model's base."
+        15,
+        ge=1,
+        le=10_000,
+        description="Plane waves up to 30°, in line or in 3-D from all sides; or explosions along the base.",
     )
     incidence_deg: tuple[Angle, ...] | None = Field(
         None,
@@ -25,7 +28,7 @@ class Simulation(Section):
         description="Or their angles at the model's base; positive ones travel towards +x.",
     )
     back_azimuth_deg: tuple[Number, ...] | None = Field(
-        None, description="One for each plane wave, if not in line. The profile runs east."
+        None, description="One for each plane wave, in place of the above. x runs east."
     )
     explosions_km: tuple[tuple[Number, Number], ...] | None = Field(
         None, min_length=1, max_length=10_000, description="Or the [x, z] of each explosion."
@@ -33,6 +36,9 @@ class Simulation(Section):
     station_spacing_km: Positive | None = Field(None, description="Default: 0.6 of the shortest wavelength.")
     station_x_km: Span | None = Field(
         None, description="The first and last station. Default: the model's ends."
+    )
+    station_y_km: Span | None = Field(
+        None, description="The first and last row of stations. Default: a 3-D model's ends, or one row at 0."
     )
     peak_hz: Positive | None = Field(None, description="Of the Ricker pulse. Default: `band.max_hz` / 2.5.")
     peak_spread: Number = Field(

@@ -14,8 +14,9 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.survey import Survey, read_survey, write_survey
 from telemig_hpc.parallel.plan import check_memory
-from telemig_hpc.synthetic.plane_waves import POINTS_PER_WAVELENGTH, PlaneWaves, Stage
+from telemig_hpc.synthetic.plane_waves import PlaneWaves, working_bytes
 from telemig_hpc.synthetic.recording import Recording
+from telemig_hpc.synthetic.stage import POINTS_PER_WAVELENGTH, Stage
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +34,9 @@ def simulate(run: Run) -> Survey:
     if run.config.model.file is None and run.config.model.name is None and geometry is None:
         raise InputError('simulate needs model.file, or a model.name such as "subduction"')
     model = load_model(run, geometry)
-    if model.y_km is not None:
-        raise InputError("model.file has a y axis, but this verb takes 2-D models")
     is_elastic = settings.physics == "elastic"
+    if is_elastic and model.y_km is not None:
+        raise InputError('simulation.physics = "elastic" takes 2-D models only, but the model has a y axis')
     if is_elastic:
         check_solid(model)
     max_hz = run.config.band.max_hz or (
@@ -86,21 +87,26 @@ def _acoustic(
     if geometry.slowness_s_per_km.max() * model.vp_km_s[-1].max() > 0.95:
         slowest = geometry.events[geometry.slowness_s_per_km.argmax()]
         raise InputError(f"event {slowest} is too slow to rise as a P wave through the model's base")
-    sampling = run.config.imaging.points_per_wavelength or POINTS_PER_WAVELENGTH
-    x_km, y_km = geometry.station_x_km, geometry.station_y_km
-    stage = Stage.of(model, top_km, x_km, slownesses, max_hz, sampling)
-    check_memory(
-        stage.grid.size * (90 * np.log2(stage.grid.size) + 32 * len(slownesses)), run.config.solver.memory_gb
-    )
-    # Long enough for the pulse, for noise before it, and for the multiple from the model's base.
+    sampling = run.config.imaging.points_per_wavelength or POINTS_PER_WAVELENGTH[len(model.axes)]
+    run.derived("imaging.points_per_wavelength", sampling)
+    places_km = np.column_stack([geometry.station_x_km, geometry.station_y_km])
+    stage = Stage.of(model, top_km, places_km, slownesses, max_hz, sampling)
+    # Long enough for the pulse, for noise before it, and for the multiple from below the model's base.
     before_s = 4 + 2 / lowest_peak_hz
-    recording = Recording(max_hz, 2 * before_s + 2.1 * stage.rise_times_s(np.zeros((1, 2)))[0], before_s)
+    deepest_s = stage.rise_times_s(np.zeros((1, 2)), model.z_km[-1])[0] + 2.5 / max_hz
+    recording = Recording(max_hz, 2 * before_s + 2.1 * deepest_s, before_s)
+    grid = stage.grid(max_hz)
+    check_memory(
+        working_bytes(grid, len(slownesses)) + recording.working_bytes(geometry.start_time_s.size),
+        run.config.solver.memory_gb,
+    )
+    omegas = recording.angular_frequencies
     waves = run.team.create(PlaneWaves, stage, solver_settings(run), run.show_progress)
     log.info(
-        "%d events on %d stations; %d frequencies up to %.3g Hz; the grid is %d x %d",
-        *(len(slownesses), len(x_km), len(recording.angular_frequencies), max_hz, *stage.grid.shape),
+        "%d events on %d stations; %d frequencies up to %.3g Hz; the finest grid is %s",
+        *(len(slownesses), len(places_km), len(omegas), max_hz, " x ".join(map(str, grid.shape))),
     )
     log.info("solver: %s", waves.call(PlaneWaves.describe))
-    responses = waves.call(PlaneWaves.responses, recording, slownesses, x_km, y_km)
-    start_time_s = slownesses @ [x_km, y_km] + stage.rise_times_s(slownesses)[:, None] - before_s
+    responses = waves.call(PlaneWaves.responses, omegas, slownesses, places_km, run.journal())
+    start_time_s = slownesses @ places_km.T + stage.rise_times_s(slownesses)[:, None] - before_s
     return recording, responses[:, :, None], start_time_s
