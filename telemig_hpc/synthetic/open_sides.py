@@ -73,7 +73,7 @@ class OpenSides:
         return part, np.unravel_index(rows[part.row], self._shape), np.unravel_index(part.col, self._shape)
 
     def _continued(self, region: Region, points: Nodes) -> tuple[Nodes, np.ndarray]:
-        """Where a region keeps its field at these points, and the (point, wave) factors that take it there."""
+        """Where a region keeps its field at these points, and the (point, wave) factors from there."""
         factors = np.ones((len(points[0]), self._count), complex)
         for axis in np.flatnonzero(region).tolist():
             turns = np.exp(1j * np.outer([-2, -1, 0, 1, 2], self._steps[axis]))

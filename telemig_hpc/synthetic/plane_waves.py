@@ -1,6 +1,7 @@
 """Acoustic plane waves that rise through a section or a volume to a free surface."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -59,11 +60,11 @@ class PlaneWaves:
         # Nested dissection's work grows about so, at the sizes that matter.
         costs = np.array([grids[frequency].size ** (0.4 + 0.7 * lateral) for frequency, _ in tasks])
         own = plan.assign(costs, self._communicator.size) == self._communicator.rank
-        grid, listed = None, self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())
+        speeds_on = lru_cache(maxsize=1)(stage.speeds)
+        listed = self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())
         for share in record.rounds(listed, own.sum()):
             for frequency, group in share:
-                if grids[frequency] != grid:
-                    grid, speeds = grids[frequency], stage.speeds(grids[frequency])
+                grid, speeds = grids[frequency], speeds_on(grids[frequency])
                 omega, events = omegas[frequency], groups == group
                 motion = self._motion(
                     grid, speeds, omega, crosses[group], slownesses[events, along], places_km[:, along]
@@ -94,7 +95,7 @@ class PlaneWaves:
 
         squares = speeds[0, ..., None] ** -2.0 - cross**2
         slope = _surface_slope(rows, (omega * step_km) ** 2 * (squares - (slownesses**2).sum(axis=1)))
-        # A stencil's energy flux is sin(kh)/kh of the true one, which would else change amplitudes with speed.
+        # A stencil's energy flux is sin(kh)/kh of the true one, which would tie amplitudes to speed.
         top, base = (
             np.sinc(omega * step_km * np.sqrt(own + 0j) / np.pi)
             for own in (squares, stage.base_speed_km_s**-2 - cross**2)
@@ -121,8 +122,8 @@ class PlaneWaves:
 def _surface_slope(rows: np.ndarray, kappa: np.ndarray) -> np.ndarray:
     """h ∂u/∂z at a surface about which u is odd, where the incident wave has (k_z h)² = `kappa`.
 
-    It is the first row times k_z h / sin(k_z h). That is taken as a function of Z = 4 sin²(k_z h/2), which the
-    second difference gives: exactly for the incident wave, and to first order about it for the others.
+    It is the first row times k_z h / sin(k_z h). That is a function of Z = 4 sin²(k_z h/2), which the
+    second difference gives. It is exact for the incident wave, and of first order about it for the others.
     """
     phase = np.sqrt(kappa)
     incident = 4 * np.sin(phase / 2) ** 2

@@ -41,10 +41,12 @@ class Recording:
     def traces(self, responses: np.ndarray, start_time_s: np.ndarray, peaks_hz: np.ndarray) -> np.ndarray:
         """(event, station, component, frequency) responses to traces, for Ricker pulses of unit height."""
         omega = self.angular_frequencies
-        ratios = (omega / (2 * np.pi * peaks_hz[:, None])) ** 2
-        pulses = 2 * ratios * np.exp(-ratios) / (np.sqrt(np.pi) * peaks_hz[:, None]) * self._top_taper()
-        spectra = responses * (pulses[:, None] * np.exp(-1j * omega * start_time_s[..., None]))[:, :, None]
-        damped = self._in_time(spectra) / self.sample_interval_s
+        spectra = responses * np.exp(-1j * omega * start_time_s[..., None, None])
+        # A damped pulse has a mean, without which the records would drift. It goes as the first arrival does.
+        mean = (spectra[..., 0] * np.exp(-1j * omega[0].real * self.before_s)).real
+        mean *= _ricker(1j * omega[:1].imag, peaks_hz).real[:, None]
+        spectra *= (_ricker(omega, peaks_hz) * self._top_taper())[:, None, None]
+        damped = (self._in_time(spectra) + mean[..., None] / self.sample_count) / self.sample_interval_s
         return damped * _WRAP_DAMPING ** (np.arange(self.sample_count) / self.sample_count)
 
     def noise(self, shape: tuple[int, ...], generator: np.random.Generator) -> np.ndarray:
@@ -58,3 +60,9 @@ class Recording:
 
     def _in_time(self, spectra: np.ndarray) -> np.ndarray:
         return fft.irfft(np.insert(spectra.conj(), 0, 0, axis=-1), self.sample_count)
+
+
+def _ricker(omega: np.ndarray, peaks_hz: np.ndarray) -> np.ndarray:
+    """The spectra of pulses of unit height, shaped (pulse, frequency)."""
+    ratios = (omega / (2 * np.pi * peaks_hz[:, None])) ** 2
+    return 2 * ratios * np.exp(-ratios) / (np.sqrt(np.pi) * peaks_hz[:, None])

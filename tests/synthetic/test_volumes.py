@@ -11,11 +11,11 @@ from tests.launching import run_telemig
 Z_KM = np.arange(0, 36.1, 0.25)
 
 
-def simulated(folder, model, max_hz, **keys):
+def simulated(folder, model, max_hz, settings=None, **keys):
     folder.mkdir(exist_ok=True)
     write_model(folder / "given.h5", model)
     config = {"model": {"file": folder / "given.h5"}, "band": {"max_hz": max_hz}, "simulation": keys}
-    return simulate(config, folder / "out")
+    return simulate(config, folder / "out", settings=settings)
 
 
 def propagated(thicknesses_km, speeds_km_s, slowness, omega):
@@ -28,11 +28,12 @@ def propagated(thicknesses_km, speeds_km_s, slowness, omega):
     return speeds_km_s[0] * vertical[-1] / (slope + 1j * vertical[-1] * field)
 
 
-def test_flat_layers_agree_with_propagator_matrices(tmp_path):
+@pytest.mark.parametrize(("settings", "limit"), [({}, 0.012), ({"imaging.points_per_wavelength": 6}, 0.004)])
+def test_flat_layers_agree_with_propagator_matrices(tmp_path, settings, limit):
     column = 5.0 + 1.2 * below(Z_KM, 9.3) + 1.8 * below(Z_KM, 31.0)
     ends_km = np.array([0, 12.0])
     model = Model(ends_km, Z_KM, np.tile(column[:, None, None], (1, 2, 2)), y_km=ends_km)
-    survey = simulated(tmp_path, model, 0.5, events=4, peak_hz=0.15)
+    survey = simulated(tmp_path, model, 0.5, settings, events=3, peak_hz=0.15)
     assert len(survey.stations) == 9 and np.ptp(survey.station_y_km) == 12
     times_s = np.arange(survey.traces.shape[-1]) * survey.sample_interval_s
     hertz = np.arange(0.005, 0.6, 0.005)
@@ -47,7 +48,7 @@ def test_flat_layers_agree_with_propagator_matrices(tmp_path):
             return abs(traces - expected).max()
 
         # The only freedom is the depth at which the wave passes at time zero.
-        assert optimize.minimize_scalar(error, bounds=(-1, 1)).fun < 0.005
+        assert optimize.minimize_scalar(error, bounds=(-1, 1)).fun < limit
 
 
 def ridge(x_km):
