@@ -1,4 +1,4 @@
-"""Models and images for other programs, with longitude and latitude."""
+"""Models, images and gradients for other programs, with longitude and latitude."""
 
 import logging
 from contextlib import suppress
@@ -13,6 +13,7 @@ from telemig_hpc.app.past_run import PastRun
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point, Profile, array_centre, check_profile_ends, profile_through
+from telemig_hpc.data.gradient import read_gradient
 from telemig_hpc.data.gridded import Gridded, profile_about, write_netcdf, write_points, write_vtk
 from telemig_hpc.data.image import read_image
 from telemig_hpc.data.model import named_axes, read_model
@@ -31,16 +32,16 @@ def export(
     profile: tuple[Point, Point] | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write a model or an image, or both of a run's folder, as NAME.nc, NAME.txt and NAME.vts in `out`.
+    """Write a model, an image or a gradient, or all in a folder, as NAME.nc, NAME.txt and NAME.vts in `out`.
 
     `profile` is the latitude and longitude of x = 0 and of a point that x runs towards.
     """
     source = Path(source)
     paths = [source]
     if source.is_dir():
-        paths = [path for path in (source / "model.h5", source / "image.h5") if path.exists()]
+        paths = [path for path in (source / f"{kind}.h5" for kind in _READERS) if path.exists()]
         if not paths:
-            raise InputError(f"{source} holds neither model.h5 nor image.h5")
+            raise InputError(f"{source} holds no model.h5, image.h5 or gradient.h5")
     if profile:
         try:
             check_profile_ends(*profile)
@@ -59,7 +60,9 @@ def export(
     gridded = {}
     for path in paths:
         kind = _kind(path)
-        axes, fields = _model(path) if kind == "model" else _image(path)
+        axes, fields = _READERS[kind](path)
+        if any(values.shape != tuple(map(len, axes.values())) for values, _ in fields.values()):
+            raise InputError(f"{path}: its fields do not lie on its axes, depth first")
         with files.open_hdf5(path, kind) as file:
             origin = read_origin(file)
             azimuth_deg = files.read_number(file, "profile_azimuth_deg") if origin else 0.0
@@ -92,10 +95,11 @@ def _array_centre(folder: Path) -> Point | None:
 
 
 def _kind(path: Path) -> str:
-    with suppress(InputError), files.open_hdf5(path, "image"):
-        return "image"
+    for kind in ("image", "gradient"):
+        with suppress(InputError), files.open_hdf5(path, kind):
+            return kind
     if path.is_file() and not h5py.is_hdf5(path):
-        raise InputError(f"{path}: not a model or an image in HDF5")
+        raise InputError(f"{path}: not a model, an image or a gradient in HDF5")
     return "model"
 
 
@@ -124,6 +128,14 @@ def _image(path: Path) -> tuple[dict[str, np.ndarray], Fields]:
         }
     fields |= {name: (extra.values, extra.units) for name, extra in image.extras.items()}
     axes = named_axes(image.z_km, image.y_km, image.x_km)
-    if any(values.shape != tuple(map(len, axes.values())) for values, _ in fields.values()):
-        raise InputError(f"{path}: its fields do not lie on its axes, depth first")
     return axes, {quote(name, safe=""): own for name, own in fields.items()}
+
+
+def _gradient(path: Path) -> tuple[dict[str, np.ndarray], Fields]:
+    gradient = read_gradient(path)
+    axes = named_axes(gradient.z_km, gradient.y_km, gradient.x_km)
+    names = ("kernel_ln_vp", "kernel_ln_vp_vs")
+    return axes, {name: (own, f"1/km{len(axes)}") for name, own in zip(names, gradient.kernel, strict=False)}
+
+
+_READERS = {"model": _model, "image": _image, "gradient": _gradient}

@@ -56,6 +56,8 @@ def write_report(folder: str | Path, *, inputs: bool = True) -> Path:
     settings = json.loads(attributes.get("config", "{}")) or record.get("config", {})
     survey = tried("the records", lambda: past.survey) if inputs and past.has_survey else None
     model = tried("the given model", lambda: past.model(survey)) if inputs else None
+    if survey is not None:
+        written.stations_km = np.column_stack([survey.station_x_km, survey.station_y_km])
     builders: dict[str, Callable[[], list[str]]] = {
         "Image and model": lambda: results.images(written, model, record["verb"]),
         "Gathers": lambda: results.gathers(written),
@@ -98,7 +100,8 @@ def _geometry(written: Results, survey: Survey | None) -> list[str]:
         f"{len(survey.events)} events on {len(survey.stations)} stations, with components "
         f"{', '.join(survey.components)}. The profile runs at an azimuth of {survey.profile_azimuth_deg:.1f}°"
         f"{origin}, and the stations lie at x = {survey.station_x_km.min():.1f} to "
-        f"{survey.station_x_km.max():.1f} km."
+        f"{survey.station_x_km.max():.1f} km and y = {survey.station_y_km.min():.1f} to "
+        f"{survey.station_y_km.max():.1f} km."
     )
     recorded = survey_records(survey)[record_states(survey, ()) > 0]
     return [page.paragraph(summary), written.figure("map", draw_map if len(recorded) else None, recorded)]
@@ -115,15 +118,19 @@ def _data(
     parts.insert(0, written.figure("kept", draw_record_states, survey, states, caption=caption))
     if model is None or past.record["verb"] not in _SEPARATING or not (band["min_hz"] and band["max_hz"]):
         return parts
+    is_areal = model.y_km is not None
     recipe = SeparationRecipe(
-        Band(band["min_hz"], band["max_hz"]), _SHOWN_LAG_S, **past.config.processing.model_dump()
+        Band(band["min_hz"], band["max_hz"]),
+        _SHOWN_LAG_S,
+        is_areal=is_areal,
+        **past.config.processing.model_dump(),
     )
     # Conversions grow with slowness, so of the fullest events the slowest shows the most.
     for event in np.lexsort((-survey.slowness_s_per_km, -(states == 1).sum(axis=1)))[:3]:
         records = event_records(survey, int(event), *surface_speeds(survey, model))[0]
         if separated := records and separate_event(recipe, records)[0]:
             caption = "The best-recorded event, aligned on P, separated and deconvolved."
-            return [*parts, written.figure("separated", draw_separated, separated, caption=caption)]
+            return [*parts, written.figure("separated", draw_separated, separated, is_areal, caption=caption)]
     return parts
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from telemig_hpc.imaging.angle_gathers import AngleGathers
-from telemig_hpc.report.canvas import DIVERGING, new_figure, save_figure, symmetric_limits
+from telemig_hpc.report.canvas import new_figure, save_figure
+from telemig_hpc.report.panels import DIVERGING, symmetric_limits
 
 _PLACES = 7
 

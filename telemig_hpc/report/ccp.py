@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from telemig_hpc.data.image import Image
-from telemig_hpc.report.canvas import SEQUENTIAL, Panel, draw_sections, symmetric_limits
+from telemig_hpc.report.panels import SEQUENTIAL, Panel, symmetric_limits
+from telemig_hpc.report.sections import axes_of
+from telemig_hpc.report.slices import draw_fields, strongest_cuts
 
 # A bootstrap of fewer records than this says little.
 _LEAST_FOLD = 3.0
@@ -13,13 +15,14 @@ _LEAST_FOLD = 3.0
 _SHALLOW_SHARE = 0.25
 
 
-def draw_ccp(path: Path, image: Image) -> None:
-    """The stack, its fold and its significance. Of a volume, the slice through its middle."""
+def draw_ccp(path: Path, image: Image, stations_km: np.ndarray | None = None) -> None:
+    """The stack, its fold and its significance."""
     fields = {"image": image.image} | {name: extra.values for name, extra in image.extras.items()}
-    if image.y_km is not None:
-        fields = {name: values[:, len(image.y_km) // 2] for name, values in fields.items()}
     stack, thin = fields["image"], 2 - 2 * fields["fold"] / _LEAST_FOLD
-    limits = symmetric_limits(stack[int(_SHALLOW_SHARE * len(stack)) :])
+    shallow, axes, cuts = int(_SHALLOW_SHARE * len(stack)), axes_of(image), None
+    limits = symmetric_limits(stack[shallow:])
+    if image.y_km is not None:
+        cuts = strongest_cuts(axes, np.concatenate([0 * stack[:shallow], stack[shallow:]]), thin)
     title = f"CCP stack of {', '.join(image.modes)}: red is a downward increase of velocity; grey, low fold"
     panels = [
         Panel(title, stack, "share of the direct wave", limits=limits, shade=thin),
@@ -30,4 +33,4 @@ def draw_ccp(path: Path, image: Image) -> None:
         panels.append(
             Panel("Stack over its bootstrap error", score, "standard errors", limits=(-6, 6), shade=thin)
         )
-    draw_sections(path, image.z_km, image.x_km, panels)
+    draw_fields(path, axes, panels, stations_km, cuts)

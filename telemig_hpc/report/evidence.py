@@ -7,9 +7,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.survey import Rejection, Survey
 from telemig_hpc.processing.scattered import SeparatedEvent
-from telemig_hpc.report.canvas import DIVERGING, Target, new_figure, plain, save_figure, symmetric_limits
+from telemig_hpc.report.canvas import new_figure, plain, save_figure
+from telemig_hpc.report.panels import DIVERGING, Target, symmetric_limits
 from telemig_hpc.report.records import label_rows
 
 # These stay apart in grey, and for those who confuse red with green.
@@ -49,8 +51,15 @@ def draw_record_states(path: Target, survey: Survey, states: np.ndarray) -> None
     save_figure(figure, path)
 
 
-def draw_separated(path: Target, event: SeparatedEvent) -> None:
-    """The incident and the scattered fields, in per cent of the direct wave."""
+def draw_separated(path: Target, event: SeparatedEvent, is_areal: bool = False) -> None:
+    """The incident and the scattered fields, in per cent of the direct wave. Of an area, its middle row."""
+    x_km, y_km, title = event.records.x_km, event.records.y_km, f"Event {event.records.name}"
+    shown = np.argsort(x_km, kind="stable")
+    if is_areal:
+        middle_km = np.sort(y_km)[len(y_km) // 2]
+        reach_km = 0.6 * neighbour_spacing_km(np.column_stack([x_km, y_km]))
+        shown = shown[abs(y_km[shown] - middle_km) <= reach_km]
+        title += f", at the stations within {reach_km:.2g} km of y = {middle_km:.4g} km"
     fields = {"incident P": np.outer(event.amplitudes, event.pulse) + event.variation}
     names = ("scattered P", "scattered SV", "scattered SH")
     fields |= dict(zip(names, event.scattered.swapaxes(0, 1), strict=False))
@@ -60,12 +69,12 @@ def draw_separated(path: Target, event: SeparatedEvent) -> None:
     for number, (axes, (name, values)) in enumerate(zip(row, fields.items(), strict=True)):
         low, high = symmetric_limits(scale * event.scattered) if number else (-100, 100)
         mesh = axes.pcolormesh(
-            event.records.x_km, event.lags_s, scale * values.T, cmap=DIVERGING, vmin=low, vmax=high
+            x_km[shown], event.lags_s, scale * values[shown].T, cmap=DIVERGING, vmin=low, vmax=high
         )
         axes.set(xlabel="x (km)", ylim=event.lags_s[[-1, 0]])
         axes.set_title(name, fontsize=10)
         if number in (0, len(fields) - 1):
             figure.colorbar(mesh, ax=axes, label="% of direct P" if number else None)
     row[0].set_ylabel("time after P (s)")
-    figure.suptitle(plain(f"Event {event.records.name}"), fontsize=11)
+    figure.suptitle(plain(title), fontsize=11)
     save_figure(figure, path)

@@ -7,7 +7,9 @@ import numpy as np
 from telemig_hpc.data.image import Image
 from telemig_hpc.imaging.rays.modes import PARAMETERS
 from telemig_hpc.imaging.rays.resolution import EwaldSamples, Resolution
-from telemig_hpc.report.canvas import SEQUENTIAL, Panel, draw_sections, new_figure, save_figure
+from telemig_hpc.report.canvas import new_figure, save_figure
+from telemig_hpc.report.panels import SEQUENTIAL, Panel
+from telemig_hpc.report.slices import draw_sections
 
 _SYMBOLS = ("δVp/Vp", "δVs/Vs", "δρ/ρ")
 # More dots than this add nothing to a panel but the time to draw it.

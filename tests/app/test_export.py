@@ -12,6 +12,7 @@ from scipy.io import netcdf_file
 from telemig_hpc import Image, InputError, Model, export, write_image, write_model
 from telemig_hpc.app.command_line import main
 from telemig_hpc.data.geometry import Profile, distance_and_azimuth
+from telemig_hpc.data.gradient import Gradient, write_gradient
 from telemig_hpc.data.gridded import profile_about, unproject
 
 # A degree of the equator.
@@ -69,13 +70,30 @@ def test_a_volume_is_placed_by_hand_with_y_to_the_left(tmp_path):
     assert table["latitude"][:4] == pytest.approx([0, 0, 1, 1], abs=0.01)
 
 
+def test_a_volume_of_a_gradient_is_exported_with_the_model_beside_it(tmp_path):
+    z_km, y_km, x_km = np.arange(2.0), np.arange(3.0), np.arange(4.0)
+    z, y, x = np.ix_(z_km, y_km, x_km)
+    kernel = np.array([100 * z + 10 * y + x, -x + 0 * y * z])
+    gradient = Gradient(0.1, z_km, x_km, kernel, z_km, x_km, kernel, y_km, y_km)
+    write_gradient(tmp_path / "gradient.h5", gradient, EQUATOR)
+    write_model(tmp_path / "model.h5", Model(x_km, z_km, 5 + kernel[0] / 100, y_km=y_km), EQUATOR)
+    assert len(export(tmp_path)) == 6
+    for name, field, scale, offset in (("gradient", "kernel_ln_vp", 1, 0), ("model", "vp_km_s", 100, 5)):
+        stem = tmp_path / "export" / name
+        with netcdf_file(f"{stem}.nc", mmap=False) as file:
+            assert file.variables[field][1, 2, 3] == pytest.approx(offset + 123 / scale)
+        for table in (np.genfromtxt(f"{stem}.txt", names=True), vtk_arrays(f"{stem}.vts")):
+            wanted = 100 * table["z_km"] + 10 * table["y_km"] + table["x_km"]
+            assert table[field] == pytest.approx(offset + wanted / scale)
+
+
 def test_bad_input_is_named_and_nothing_is_replaced(model, tmp_path):
     grid = export(model)[0]
     grid.write_text("edited")
     for source, options, message in (
         (model, {}, "--overwrite"),
         (model, {"profile": ((95, 0), (0, 0))}, "--profile"),
-        (tmp_path / "export", {}, "holds neither"),
+        (tmp_path / "export", {}, "holds no model"),
         (tmp_path / "absent.h5", {}, "no such"),
     ):
         with pytest.raises(InputError, match=message):

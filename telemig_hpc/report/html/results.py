@@ -4,7 +4,7 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image, read_image
-from telemig_hpc.data.model import Model, read_model
+from telemig_hpc.data.model import Model, named_axes, read_model
 from telemig_hpc.data.survey import Rejection
 from telemig_hpc.report import sections
 from telemig_hpc.report.history import draw_history
@@ -27,7 +27,7 @@ CAPTIONS = {
     "overlay": f"The image over the model that it was made in. {_GREY}",
     "model": f"The model. {_GREY}",
     "update": f"The update. {_GREY}",
-    "gathers": "Gathers at a few places along the line.",
+    "gathers": "Gathers at a few places.",
     "windows": "The windows that the last image offers, coloured by the pairs of fitted events in each.",
     "history": "Each stage has its own windows and misfit. Held-out events have no part in the fit.",
     "appraisal": f"The appraisal. {_GREY}",
@@ -56,6 +56,8 @@ class Results:
             name: folder / name for name in names if Path(name).name == name and (folder / name).is_file()
         }
         self._shown: set[str] = set()
+        # The stations' (x, y), for the maps of a volume, once they are known.
+        self.stations_km: np.ndarray | None = None
 
     @cached_property
     def image(self) -> Image | None:
@@ -109,6 +111,10 @@ class Results:
                 png = Path(scratch, "figure.png").read_bytes()
         return page.figure(name, png, caption or CAPTIONS.get(name, name))
 
+    def field(self, name: str, draw: Callable[..., None], *arguments: Any, caption: str = "") -> str:
+        """`figure`, for a drawing whose maps take the stations."""
+        return self.figure(name, partial(draw, stations_km=self.stations_km), *arguments, caption=caption)
+
     def other_figures(self) -> list[str]:
         return [
             self.figure(path.stem)
@@ -126,16 +132,16 @@ def images(results: Results, given: Model | None, verb: str) -> list[str]:
             return []
         blank = Image(model.x_km, model.z_km, np.zeros(0), model.y_km)
         return [
-            results.figure("model", sections.draw_model, model, blank, caption="The model that was written.")
+            results.field("model", sections.draw_model, model, blank, caption="The model that was written.")
         ]
-    parts = [results.figure("image", sections.draw_image, image)]
+    parts = [results.field("image", sections.draw_image, image)]
     if model is not None:
-        parts.append(results.figure("overlay", sections.draw_overlay, model, image))
-        parts.append(results.figure("model", sections.draw_model, model, image))
+        parts.append(results.field("overlay", sections.draw_overlay, model, image))
+        parts.append(results.field("model", sections.draw_model, model, image))
     if path and given is not None:
-        parts.append(results.figure("update", sections.draw_update, model, given, image))
+        parts.append(results.field("update", sections.draw_update, model, given, image))
     if verb in ("checkerboard", "resample"):
-        parts.insert(0, results.figure("appraisal", sections.draw_appraisal, image))
+        parts.insert(0, results.field("appraisal", sections.draw_appraisal, image))
     return parts
 
 
@@ -146,27 +152,28 @@ def gathers(results: Results) -> list[str]:
             caption = f"Before: in the starting model, up to {files.read_number(file, 'max_hz'):.3g} Hz."
         start = read_image(path)
         parts.append(
-            results.figure(
+            results.field(
                 "start-gathers", sections.draw_gathers, start, "In the starting model", caption=caption
             )
         )
         caption = "After: in the final model, over the whole band."
-    has_events = results.image is not None and results.image.event_images is not None
-    return [
-        *parts,
-        results.figure(
-            "gathers", sections.draw_gathers if has_events else None, results.image, caption=caption
-        ),
-    ]
+    if results.image is None or results.image.event_images is None:
+        return [*parts, results.figure("gathers", caption=caption)]
+    return [*parts, results.field("gathers", sections.draw_gathers, results.image, caption=caption)]
 
 
 def windows(results: Results) -> list[str]:
     parts = [_table(rows)] if (rows := results.rows("modes.csv")) else []
     if "windows.csv" in results.paths and results.image is not None:
-        x_km, z_km, pairs = results.numbers("windows.csv", ("x_km", "z_km", "pairs")).T
+        axes = named_axes(results.image.z_km, results.image.y_km, results.image.x_km)
+        *points_km, pairs = results.numbers("windows.csv", (*axes, "pairs")).T
         parts.append(page.paragraph(f"{len(pairs)} windows compare {pairs.sum():.0f} pairs of images."))
         if len(pairs):
-            parts.append(results.figure("windows", sections.draw_windows, results.image, x_km, z_km, pairs))
+            parts.append(
+                results.figure(
+                    "windows", sections.draw_windows, results.image, np.transpose(points_km), pairs
+                )
+            )
     return parts
 
 
