@@ -23,7 +23,7 @@ PARAMETERS = {"vp": "Vp", "vp_vs": "Vp/Vs"}
 
 
 def invert_each(run: Run, tomography: Tomography, problems: Mapping[str, Problem]) -> np.ndarray:
-    """(problem, parameter, z, x): the change of each logarithm that an inversion finds, on the image's axes.
+    """(problem, parameter, z, ..., x): each logarithm's change in an inversion, on the image's axes.
 
     Those that have finished are part of the checkpoint. It holds no image, so it stays small.
     """

@@ -1,7 +1,9 @@
 """From a config to the tomography that `gradient` and `invert` share."""
 
 import logging
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +16,11 @@ from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.gradient import Gradient
 from telemig_hpc.data.survey import Rejection
-from telemig_hpc.imaging.layout import speeds_within
+from telemig_hpc.imaging.layout import Layout, speeds_within
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.parallel.team import Shared
 from telemig_hpc.tomography.evaluator import Evaluator
+from telemig_hpc.tomography.factoring import MOST_DENSE_UNKNOWNS
 from telemig_hpc.tomography.lags import Lags
 from telemig_hpc.tomography.picking import ModeEvidence
 from telemig_hpc.tomography.reflection import Choices, ReflectionTomography
@@ -32,6 +35,7 @@ SECTIONS = (*migration_setup.SECTIONS, "inversion")
 _EARLY_STAGES = (0.6,)
 # Knot spacings in depth and sideways, in wavelengths of the sharpest image.
 _SPACINGS = (1.0, 2.5)
+# Of a section's splines. Those of a volume are bound by `MOST_DENSE_UNKNOWNS`.
 _MOST_COEFFICIENTS = 200_000
 
 
@@ -79,16 +83,23 @@ def gradient_of(run: Run, tomography: Tomography, windows: Windows, curvatures: 
         misfit = evaluator.call(Evaluator.fit, start).misfit
         by_splines, kernels = evaluator.call(Evaluator.gradient), evaluator.call(Evaluator.kernels)
         log.info("misfit %.6g; the gradient's norm is %.6g", misfit, np.linalg.norm(by_splines))
-    spline_z_km, spline_x_km = (axis.centres for axis in update.splines.axes)
-    return Gradient(
-        misfit=misfit,
-        spline_z_km=spline_z_km,
-        spline_x_km=spline_x_km,
-        gradient=by_splines.reshape(update.parameters, *update.splines.shape),
-        z_km=layout.image_axes[0],
-        x_km=layout.image_axes[-1],
-        kernel=kernels,
-    )
+    axes: dict[str, Any] = {}
+    for name, axis, spline in zip(axis_names(layout), layout.image_axes, update.splines.axes, strict=True):
+        axes |= {f"{name}_km": axis, f"spline_{name}_km": spline.centres}
+    return Gradient(misfit=misfit, gradient=by_splines.reshape(update.shape), kernel=kernels, **axes)
+
+
+def axis_names(layout: Layout) -> str:
+    """A letter for each of the image's axes, in their order."""
+    return "zyx" if len(layout.extent) > 2 else "zx"
+
+
+def in_array_order(layout: Layout, key: str, given: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    """A setting that is [x, z] or [x, y, z], with depth first."""
+    names = axis_names(layout)
+    if given is not None and len(given) != len(names):
+        raise InputError(f"{key} must be [{', '.join(reversed(names))}], since the model is {len(names)}-D")
+    return given and given[::-1]
 
 
 def _assembled(
@@ -116,12 +127,15 @@ def write_evidence(run: Run, problem: Problem, windows: Windows, evidence: list[
     """modes.csv says what each mode offers, and windows.csv where it does so."""
     files.write_table(run.path("modes.csv"), ModeEvidence._fields, evidence)
     events = (windows.fitted > 0).sum(axis=1)
+    dips_deg = np.degrees(np.arctan(windows.dips)).round(1)
     columns = {
         "mode": [problem.layout.modes[mode].name for mode in windows.mode],
         "group": windows.group,
         "x_km": windows.x_km.round(3),
+        **({} if windows.y_km is None else {"y_km": windows.y_km.round(3)}),
         "z_km": windows.z_km.round(3),
-        "dip_deg": np.degrees(np.arctan(windows.dip)).round(1),
+        "dip_deg": dips_deg[:, -1],
+        **({} if windows.y_km is None else {"dip_y_deg": dips_deg[:, 0]}),
         "sign": windows.sign.astype(int),
         "weight": windows.weight,
         "pairs": events * (events - 1) // 2,
@@ -143,9 +157,12 @@ def _stages_hz(run: Run, setup: Setup) -> tuple[float, ...]:
 
 def _check_region_and_bounds(run: Run, setup: Setup) -> None:
     settings, extent = run.config.inversion, setup.layout.extent
-    for name, target, (low, high) in zip(
-        "zx", (settings.target_z_km, settings.target_x_km), extent, strict=True
-    ):
+    names = axis_names(setup.layout)
+    for key in ("spline_y_km", "target_y_km"):
+        if getattr(settings, key) and "y" not in names:
+            raise InputError(f"inversion.{key} needs a 3-D model, and this one has no y axis")
+    for name, (low, high) in zip(names, extent, strict=True):
+        target = getattr(settings, f"target_{name}_km")
         if target and (target[0] >= high or target[1] <= low):
             raise InputError(f"inversion.target_{name}_km lies outside the model's {low:g} to {high:g} km")
     if settings.vp_km_s:
@@ -161,15 +178,29 @@ def _check_region_and_bounds(run: Run, setup: Setup) -> None:
 
 def _update(run: Run, problem: Problem) -> Update:
     settings, layout = run.config.inversion, problem.layout
-    wavelength_km = problem.finest_detail_km(layout.band.max_hz)
-    spacings_km = []
-    for key, given, share in zip(
-        ("z", "x"), (settings.spline_z_km, settings.spline_x_km), _SPACINGS, strict=True
-    ):
-        spacings_km.append(given or float(f"{share * wavelength_km:.2g}"))
-        run.derived(f"inversion.spline_{key}_km", spacings_km[-1])
-    splines = SplineField.covering(layout.extent, spacings_km, (settings.target_z_km, settings.target_x_km))
-    if splines.shape[0] * splines.shape[1] > _MOST_COEFFICIENTS:
-        raise InputError(f"inversion.spline_z_km and spline_x_km give over {_MOST_COEFFICIENTS} coefficients")
+    names, wavelength_km = axis_names(layout), problem.finest_detail_km(layout.band.max_hz)
     parameters = 1 + any(mode.is_converted for mode in layout.modes)
+    is_volume, targets = "y" in names, [getattr(settings, f"target_{name}_km") for name in names]
+    most = MOST_DENSE_UNKNOWNS // parameters if is_volume else _MOST_COEFFICIENTS
+    # By default, a volume that would have too many knots gets them farther apart sideways.
+    for widening in 1.05 ** np.arange(100 if is_volume and not settings.spline_x_km else 1):
+        down_km, along_km = (
+            float(f"{own * wavelength_km:.2g}") for own in np.multiply(_SPACINGS, (1, widening))
+        )
+        along_km = settings.spline_x_km or along_km
+        spacings_km = {
+            "z": settings.spline_z_km or down_km,
+            "y": settings.spline_y_km or along_km,
+            "x": along_km,
+        }
+        splines = SplineField.covering(layout.extent, [spacings_km[name] for name in names], targets)
+        if math.prod(splines.shape) <= most:
+            break
+    else:
+        keys = ", ".join(f"spline_{name}_km" for name in names[:-1])
+        raise InputError(f"inversion.{keys} and spline_x_km give over {most} coefficients")
+    if widening > 1:
+        log.warning("knots are %g km apart sideways, so as to have at most %d coefficients", along_km, most)
+    for name in names:
+        run.derived(f"inversion.spline_{name}_km", spacings_km[name])
     return Update(splines, parameters, settings.vp_km_s, settings.vp_vs)

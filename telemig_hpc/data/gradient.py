@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from telemig_hpc.data import files
 from telemig_hpc.data.model import named_axes, write_axes
 
 _ARRAYS = ("spline_z_km", "spline_x_km", "gradient", "z_km", "x_km", "kernel")
+_OF_VOLUMES = ("spline_y_km", "y_km")
 
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
     """Derivatives of `misfit` with respect to ln Vp and, with converted modes, ln(Vp/Vs), along a first axis.
 
-    `gradient` is by spline coefficient, and `kernel` by km² of the image. With no windows the misfit is NaN.
+    `gradient` is by spline coefficient, and `kernel` by km² of the image, or km³ of a volume. With no windows
+    the misfit is NaN.
     """
 
     misfit: float
@@ -25,6 +28,8 @@ class Gradient:
     z_km: np.ndarray
     x_km: np.ndarray
     kernel: np.ndarray
+    y_km: np.ndarray | None = None
+    spline_y_km: np.ndarray | None = None
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -34,17 +39,17 @@ class Gradient:
 def read_gradient(path: str | Path) -> Gradient:
     """Read a `telemig-gradient` file."""
     with files.open_hdf5(path, "gradient") as file:
-        return Gradient(
-            files.read_number(file, "misfit"), **{name: files.read_array(file, name) for name in _ARRAYS}
-        )
+        arrays: dict[str, Any] = {name: files.read_array(file, name) for name in _ARRAYS}
+        arrays |= {name: files.read_optional(file, name) for name in _OF_VOLUMES}
+        return Gradient(files.read_number(file, "misfit"), **arrays)
 
 
 def write_gradient(path: str | Path, gradient: Gradient, attributes: files.Attributes | None = None) -> None:
     """Write a `telemig-gradient` file atomically."""
     with files.create_hdf5(path, "gradient", {**(attributes or {}), "misfit": gradient.misfit}) as file:
         files.write_axis(file, "parameter", gradient.parameters)
-        axes = write_axes(file, named_axes(gradient.z_km, None, gradient.x_km))
-        files.write_field(file, "kernel", gradient.kernel, ("parameter", *axes), "1/km2")
+        axes = write_axes(file, named_axes(gradient.z_km, gradient.y_km, gradient.x_km))
+        files.write_field(file, "kernel", gradient.kernel, ("parameter", *axes), f"1/km{len(axes)}")
         for axis in axes:
             files.write_axis(file, f"spline_{axis}", getattr(gradient, f"spline_{axis}"), "km")
         files.write_field(

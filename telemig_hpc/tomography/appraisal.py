@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from telemig_hpc.data.model import Model
 from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.tomography.update import model_on
 from telemig_hpc.tomography.windows import Windows
 
 
@@ -14,22 +16,21 @@ def cell_pattern(
     axes: Sequence[np.ndarray], centre_km: Sequence[float], cell_km: Sequence[float], is_spike: bool
 ) -> np.ndarray:
     """Cosine cells that peak at ±1, or the central one alone. All is in the order of `axes`."""
-    down, along = ((axis - at) / size for axis, at, size in zip(axes, centre_km, cell_km, strict=True))
-    if is_spike:
-        return np.outer(ramp(abs(down), 1.0, 0), ramp(abs(along), 1.0, 0))
-    return np.outer(np.cos(np.pi * down), np.cos(np.pi * along))
+    cells = [(axis - at) / size for axis, at, size in zip(axes, centre_km, cell_km, strict=True)]
+    return reduce(
+        np.multiply.outer, [ramp(abs(own), 1.0, 0) if is_spike else np.cos(np.pi * own) for own in cells]
+    )
 
 
 def without_pattern(model: Model, axes: Sequence[np.ndarray], pattern: np.ndarray, of_ratio: bool) -> Model:
     """The model that needs `pattern` added to ln Vp, or to ln(Vp/Vs), to become `model` again."""
-    z_km, x_km = axes
     own = {name: model.sample(values, axes) for name, values in model.properties.items()}
     factor, shear = np.exp(-pattern), model.sample(model.shear_speeds_km_s, axes)
     if of_ratio:
         own["vs_km_s"] = np.minimum(shear / factor, own["vp_km_s"] / 1.05)
     else:
         own |= {"vp_km_s": own["vp_km_s"] * factor, "vs_km_s": shear * factor}
-    return Model(x_km=x_km, z_km=z_km, **own)
+    return model_on(axes, **own)
 
 
 def recovery(pattern: np.ndarray, recovered: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
@@ -38,11 +39,6 @@ def recovery(pattern: np.ndarray, recovered: np.ndarray, weights: np.ndarray) ->
         float(np.sum(weights * own)) for own in (pattern * recovered, pattern**2, recovered**2)
     )
     return product / (np.sqrt(wanted * found) or 1), product / (wanted or 1)
-
-
-def event_groups(slownesses_s_per_km: np.ndarray, count: int) -> np.ndarray:
-    """Each event's group. They are dealt out in order of p_x, so that no group holds one direction."""
-    return np.argsort(np.argsort(slownesses_s_per_km[:, 0], kind="stable")) % count
 
 
 def jackknife_error(estimates: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from telemig_hpc.imaging.illumination import Illumination
 from telemig_hpc.imaging.migration import Migration
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.parallel.communicator import Communicator
@@ -17,7 +16,10 @@ from telemig_hpc.waves.grid import apply_along, sinc_interpolation
 
 
 class Evaluator:
-    """Every rank gets the same results. The last migration is kept, so asking for it again costs nothing."""
+    """Whole images go to the master alone, and all else to every rank.
+
+    The last migration is kept, so asking for it again costs nothing.
+    """
 
     def __init__(
         self,
@@ -33,6 +35,8 @@ class Evaluator:
         self._migration = Migration(communicator, problem, settings, show_progress)
         self._update = GridUpdate(update, problem)
         self._migrated: tuple[bytes, float] | None = None
+        # This rank's part of the last images, which is zero outside `_events`.
+        self._images, self._events, self._is_shared = np.zeros(0), slice(0), False
 
     def describe(self) -> str:
         return self._migration.describe()
@@ -46,25 +50,29 @@ class Evaluator:
 
     def images(self, point: np.ndarray, max_hz: float) -> np.ndarray:
         self._migrate(point, max_hz)
-        return self._communicator.sum(self._images)
+        if self._is_shared:
+            self._keep_on_master(self._communicator.sum_on_master(self._images))
+        return self._images
 
     def lit_images(self, point: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray]:
         """Whole-band images, and their illumination."""
-        illumination = Illumination(self._problem)
-        self._migrate(point, self._problem.layout.band.max_hz, keep, illumination)
-        return self._communicator.sum(self._images), illumination.on_image_axes(self._communicator)
+        self._forget()
+        images, illumination = self._migration.event_images(self._update.speeds(point), keep)
+        self._keep_on_master(images)
+        self._migrated = point.tobytes(), self._problem.layout.band.max_hz
+        return self._images, illumination
 
     def set_windows(self, windows: Windows, curvatures: np.ndarray, max_hz: float, normalised: bool) -> None:
         layout = self._problem.layout
         self._windows, self._curvatures = windows, curvatures
         self._max_hz, self._normalised = max_hz, normalised
-        self._cuts = self._lags.cuts(windows, layout.image_axes[-1])
+        self._cuts = self._lags.cuts(windows, layout.image_axes)
         self._extraction = self._cuts.extraction(layout.image_axes, len(layout.modes))
         self._stretches = self._lags.stretches(self._problem, max_hz)
 
     def fit(self, point: np.ndarray) -> Fit:
         self._migrate(point, self._max_hz)
-        events = self._migration.events
+        events = self._events
         traces = np.zeros((*self._cuts.fitted.shape, len(OFFSETS)))
         if events.stop:
             traces[:, events] = cut_traces(self._extraction, self._images[..., events])
@@ -91,19 +99,29 @@ class Evaluator:
         return self._communicator.sum(self._update.adjoint(self._by_logarithms))
 
     def kernels(self) -> np.ndarray:
-        """The last gradient before the splines smooth it: per km², by parameter, on the image's axes."""
+        """The last gradient before the splines smooth it, by parameter: per km² or km³ of the image."""
         layout, parts = self._problem.layout, []
         for level, gradients in self._by_logarithms.items():
             grid = layout.grids[level]
             matrices = [
                 sinc_interpolation(*axes, 3) for axes in zip(grid.axes, layout.image_axes, strict=True)
             ]
-            parts.append(apply_along(matrices, gradients, 1) / grid.spacing_km ** len(grid.shape))
+            parts.append(apply_along(matrices, gradients, 1) / grid.cell_size)
         return self._communicator.sum(np.sum(parts, axis=0))
 
-    def _migrate(
-        self, point: np.ndarray, max_hz: float, keep: bool = True, illumination: Illumination | None = None
-    ) -> None:
-        if illumination is not None or self._migrated != (point.tobytes(), max_hz):
-            self._images = self._migration.forward(self._update.speeds(point), max_hz, keep, illumination)
+    def _migrate(self, point: np.ndarray, max_hz: float) -> None:
+        if self._migrated != (point.tobytes(), max_hz):
+            self._forget()
+            self._images = self._migration.forward(self._update.speeds(point), max_hz, keep=True)
+            self._events, self._is_shared = self._migration.events, True
             self._migrated = point.tobytes(), max_hz
+
+    def _forget(self) -> None:
+        """Or the last images would stay while the next are formed."""
+        self._images, self._events, self._migrated = np.zeros(0), slice(0), None
+
+    def _keep_on_master(self, total: np.ndarray | None) -> None:
+        """The sum becomes the master's part, and the others have none."""
+        self._images, self._events, self._is_shared = np.zeros(0), slice(0), False
+        if self._communicator.rank == 0 and total is not None:
+            self._images, self._events = total, slice(0, total.shape[-1])

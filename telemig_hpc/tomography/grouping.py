@@ -18,8 +18,9 @@ def group_windows(problem: Problem, windows: Windows) -> Windows:
     modes = len(np.unique(windows.mode))
     groups = np.full(len(windows), -1) if modes > 1 else np.arange(len(windows))
     stretch = _stretch_by_ratio(problem)[windows.mode]
-    for x_km in np.unique(windows.x_km) if modes > 1 else ():
-        column = np.flatnonzero(windows.x_km == x_km)
+    columns = np.unique(windows.lateral_km, axis=0, return_inverse=True)[1].ravel()
+    for number in np.unique(columns) if modes > 1 else ():
+        column = np.flatnonzero(columns == number)
         # The sharpest modes lead, since their peaks are the surest.
         for leader in column[np.argsort(-windows.weight[column] / windows.wavelength_km[column])]:
             if groups[leader] >= 0:

@@ -3,15 +3,17 @@
 Held-out events have no say in the choice. They then show whether what was chosen is real.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.imaging.stack import event_weights
 from telemig_hpc.tomography.grouping import group_windows
+from telemig_hpc.tomography.peaks import envelopes, prominent_peaks
 from telemig_hpc.tomography.rays import Rays
 from telemig_hpc.tomography.windows import TAPER, Windows, cut_traces
 
@@ -22,9 +24,11 @@ _LEAST_COHERENCE = 0.3
 # What the source leaves behind reaches this many periods past its end.
 _SOURCE_TAIL = 1.0
 _STEEPEST_DIP = 1.0
-# Between windows along the line, against the finest detail in depth.
+# Between windows sideways, against the finest detail in depth.
 _SPACING = 1.5
 _STANDING_OUT = 0.3
+# Strong reflectors fill at least this share of each lateral axis.
+_STRONG_SHARE = 0.25
 # Held-out events must correlate this well with a mode's stacks, and by this many standard errors.
 _LEAST_CONFIRMATION, _SIGNIFICANT = 0.2, 4.0
 
@@ -55,7 +59,7 @@ class ModeEvidence(NamedTuple):
 def pick_windows(
     problem: Problem, images: np.ndarray, max_hz: float, is_held_out: np.ndarray
 ) -> tuple[Windows, list[ModeEvidence]]:
-    """Windows for (z, x, mode, event) images that were made with frequencies up to `max_hz`."""
+    """Windows for (z, ..., x, mode, event) images that were made with frequencies up to `max_hz`."""
     layout = problem.layout
     windows, strengths = _peaks(problem, images, max_hz, is_held_out)
     coherence = confirmation = np.zeros(0)
@@ -93,54 +97,60 @@ def _peaks(
     problem: Problem, images: np.ndarray, max_hz: float, is_held_out: np.ndarray
 ) -> tuple[Windows, np.ndarray]:
     """Windows on the peaks of each mode's envelope, with the stack's sign, and their relative strengths."""
-    z_km, x_km = problem.layout.image_axes
-    steps = np.array([z_km[1] - z_km[0], x_km[1] - x_km[0]])
+    z_km, *lateral = axes = problem.layout.image_axes
+    steps = np.array([axis[1] - axis[0] for axis in axes])
     wavelengths = problem.image_wavelengths_km(max_hz)
     spacing_km = _SPACING * problem.finest_detail_km(max_hz)
-    columns = np.arange(0, len(x_km), max(round(spacing_km / steps[1]), 1))
+    strides = [max(round(spacing_km / step), 1) for step in steps[1:]]
+    places = np.meshgrid(*(axis[::own] for axis, own in zip(lateral, strides, strict=True)), indexing="ij")
+    places_km = np.reshape(places, (len(lateral), -1)).T
     weights = event_weights(problem, images) * ~is_held_out
     found = []
     for number, (mode, wavelength) in enumerate(zip(problem.layout.modes, wavelengths, strict=True)):
-        stack = ndimage.gaussian_filter1d(
-            images[..., number, :] @ weights[number], spacing_km / 4 / steps[1], axis=1
-        )
-        dips = _dips(stack, steps, wavelength, spacing_km)
-        envelopes = abs(signal.hilbert(stack[:, columns], 2 * len(z_km), axis=0))[: len(z_km)]
+        widths = np.r_[0, spacing_km / 4 / steps[1:]]
+        stack = ndimage.gaussian_filter(images[..., number, :] @ weights[number], widths)
         top_km = problem.top_km + wavelength * (
             0.5 if mode.is_converted else _source_periods(problem, max_hz)
         )
         allowed = (z_km >= top_km - wavelength / 4) & (z_km <= z_km[-1] - wavelength / 4)
-        strong = np.percentile(envelopes[allowed].max(axis=0, initial=0), 75) or np.inf
+        traces = stack[:, *(slice(None, None, own) for own in strides)].reshape(len(z_km), -1).T
         reach = max(round(wavelength / 4 / steps[0]), 1)
-        for column, envelope in zip(columns, envelopes.T / strong, strict=True):
-            rows, shapes = signal.find_peaks(envelope, height=_WEAKEST, distance=4 * reach, prominence=0)
-            # A ripple on the flank of a stronger peak is a side lobe.
-            for row in rows[allowed[rows] & (shapes["prominences"] > _STANDING_OUT * shapes["peak_heights"])]:
-                near = np.arange(max(row - reach, 0), min(row + reach + 1, len(z_km)))
-                peak = near[abs(stack[near, column]).argmax()]
-                around = stack[max(peak - 5 * reach, 0) : peak + 5 * reach + 1, column]
-                if abs(stack[peak, column]) < _STANDING_OUT * abs(around).max():
-                    continue
-                sign = np.sign(stack[peak, column])
-                found.append(
-                    (number, z_km[peak], x_km[column], dips[peak, column], wavelength, sign, envelope[row])
-                )
-    modes, depths, positions, slopes, lengths, signs, strengths = np.reshape(found, (-1, 7)).T
-    ones = np.ones((len(found), len(is_held_out)))
+        columns, rows, strengths = _strong_peaks(traces, allowed, reach, _STRONG_SHARE ** len(lateral))
+        dips = reflector_dips(stack, steps, (wavelength / 2, spacing_km), strides)[columns, rows]
+        signs = np.sign(traces[columns, rows])
+        found.append((np.full(len(rows), number), z_km[rows], places_km[columns], dips, signs, strengths))
+    modes, depths, positions, dips, signs, strengths = map(np.concatenate, zip(*found, strict=True))
+    ones = np.ones((len(modes), len(is_held_out)))
     windows = Windows(
-        mode=modes.astype(int),
+        mode=modes,
         z_km=depths,
-        x_km=positions,
-        dip=slopes,
-        wavelength_km=lengths,
-        half_width_km=np.full(len(found), spacing_km),
-        group=np.arange(len(found)),
+        lateral_km=positions,
+        dips=dips,
+        wavelength_km=wavelengths[modes],
+        half_width_km=np.full(len(modes), spacing_km),
+        group=np.arange(len(modes)),
         weight=ones[:, 0],
-        fitted=weights[modes.astype(int)],
+        fitted=weights[modes],
         held_out=ones * is_held_out,
         sign=signs,
     )
     return windows, strengths
+
+
+def _strong_peaks(
+    traces: np.ndarray, allowed: np.ndarray, reach: int, strong_share: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The column, row and relative strength of peaks in (column, z). `reach` is a quarter of a wavelength."""
+    heights = envelopes(traces)
+    heights /= np.quantile(heights[:, allowed].max(axis=1, initial=0), 1 - strong_share) or np.inf
+    # A ripple on the flank of a stronger peak is a side lobe.
+    columns, rows = prominent_peaks(heights, _WEAKEST, 4 * reach, _STANDING_OUT)
+    sizes = abs(traces)
+    near = (rows[:, None] + np.arange(-reach, reach + 1)).clip(0, len(allowed) - 1)
+    peaks = near[np.arange(len(rows)), sizes[columns[:, None], near].argmax(axis=1)]
+    largest = ndimage.maximum_filter1d(sizes, 10 * reach + 1)
+    kept = allowed[rows] & (sizes >= _STANDING_OUT * largest)[columns, peaks]
+    return columns[kept], peaks[kept], heights[columns, rows][kept]
 
 
 def _source_periods(problem: Problem, max_hz: float) -> float:
@@ -152,12 +162,25 @@ def _source_periods(problem: Problem, max_hz: float) -> float:
     )
 
 
-def _dips(stack: np.ndarray, steps_km: np.ndarray, wavelength_km: float, spacing_km: float) -> np.ndarray:
-    """dz/dx of the reflectors, from the structure tensor."""
-    down, along = np.gradient(stack, *steps_km)
-    widths = np.array([wavelength_km / 2, spacing_km]) / steps_km
-    across, upright = (ndimage.gaussian_filter(down * other, widths, truncate=2.5) for other in (along, down))
-    return np.clip(-across / np.maximum(upright, 1e-300), -_STEEPEST_DIP, _STEEPEST_DIP)
+def reflector_dips(
+    stack: np.ndarray, steps_km: np.ndarray, widths_km: tuple[float, float], strides: Sequence[int]
+) -> np.ndarray:
+    """(column, z, lateral axis): the reflectors' slopes under every so many nodes, from the structure tensor.
+
+    The tensor is averaged over `widths_km`, in depth and sideways.
+    """
+
+    def averaged(values: np.ndarray) -> np.ndarray:
+        for axis, stride in reversed(list(enumerate((1, *strides)))):
+            width = widths_km[axis > 0] / steps_km[axis]
+            values = ndimage.gaussian_filter1d(values, width, axis, truncate=2.5)
+            values = values.take(np.arange(0, values.shape[axis], stride), axis)
+        return values.reshape(len(values), -1).T
+
+    down, *along = np.gradient(stack, *steps_km)
+    across = np.stack([averaged(down * other) for other in along], axis=-1)
+    upright = np.maximum(averaged(down**2), np.linalg.norm(across, axis=-1) / _STEEPEST_DIP)
+    return -across / np.maximum(upright, 1e-300)[..., None]
 
 
 def _weighed(

@@ -3,6 +3,7 @@
 Rays only weigh the data and shape the search. The misfit and its gradient come from the wave equation.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +22,13 @@ _FRESNEL = 0.7
 
 
 class RayLeg(NamedTuple):
-    """`x_km` and `sinking_km` are (window, event, step), from the surface down.
+    """`sinking_km` is (window, event, step), from the surface down, and `places_km` the y and the x of each.
 
     `sinking_km` is how far the image sinks per unit of ln(speed) in each step.
     """
 
     is_shear: np.ndarray
-    x_km: np.ndarray
+    places_km: np.ndarray
     sinking_km: np.ndarray
     fresnel_km: np.ndarray
 
@@ -41,20 +42,25 @@ class Rays:
         height = (windows.z_km - problem.top_km)[:, None]
         self._z_km = problem.top_km + height * (np.arange(_STEPS) + 0.5) / _STEPS
         step = (height / _STEPS)[..., None]
-        p_x, p_y = problem.slownesses_s_per_km.T[:, None, :, None]
+        # Horizontal vectors have a first axis of (y, x). A section lies at y = 0, and has no dip along y.
+        p_source = problem.slownesses_s_per_km.T[::-1, None, :, None]
         down = np.array([mode.source_sign for mode in modes]).reshape(-1, 1, 1)
-        dip, x_km = windows.dip[:, None, None], windows.x_km[:, None, None]
+        missing = ((2 - windows.dips.shape[1], 0), (0, 0))
+        dips, places_km = (
+            np.pad(own.T, missing)[..., None, None] for own in (windows.dips, windows.lateral_km)
+        )
         shear = list(np.array([(mode.source.wave, mode.receiver.wave) for mode in modes]).T == "S")
-        source, receiver = (self._squared_slowness(windows, is_shear) for is_shear in shear)
+        source, receiver = (self._squared_slowness(places_km[..., 0], is_shear) for is_shear in shear)
 
         def vertical(squares: np.ndarray, along: np.ndarray) -> np.ndarray:
-            return np.sqrt(np.maximum(squares - along**2 - p_y**2, _FLATTEST**2 * squares))
+            return np.sqrt(np.maximum(squares - (along**2).sum(axis=0), _FLATTEST**2 * squares))
 
         # Snell's law on the dipping reflector gives the scattered wave's horizontal slowness.
-        q_source = vertical(source, p_x)
-        tangential = p_x + dip * down * q_source[..., -1:]
-        root = np.sqrt(np.maximum((1 + dip**2) * (receiver[..., -1:] - p_y**2) - tangential**2, 0))
-        p_receiver = (tangential + dip * root) / (1 + dip**2)
+        q_source = vertical(source, p_source)
+        tangential = p_source + dips * down * q_source[..., -1:]
+        steepness, downhill = 1 + (dips**2).sum(axis=0), (tangential * dips).sum(axis=0)
+        room = steepness * (receiver[..., -1:] - (tangential**2).sum(axis=0)) + downhill**2
+        p_receiver = tangential + dips * (np.sqrt(np.maximum(room, 0)) - downhill) / steepness
         q_receiver = vertical(receiver, p_receiver)
         lag_per_km = q_receiver[..., -1:] + down * q_source[..., -1:]
         lag_per_km = np.maximum(lag_per_km, 0.1 * q_receiver[..., -1:])
@@ -62,31 +68,33 @@ class Rays:
         period_s = windows.wavelength_km[:, None] * lag_per_km[..., 0]
         self.legs = []
         for is_shear, squares, q, towards, sign in (
-            (shear[0], source, q_source, -down * p_x, down),
+            (shear[0], source, q_source, -down * p_source, down),
             (shear[1], receiver, q_receiver, p_receiver, 1),
         ):
             moves = towards / q * step
-            positions = x_km + np.cumsum(moves[..., ::-1], axis=-1)[..., ::-1] - moves / 2
+            positions = places_km + np.cumsum(moves[..., ::-1], axis=-1)[..., ::-1] - moves / 2
             fresnel_km = np.sqrt(period_s * (squares / q**3 * step).sum(axis=-1))
             self.legs.append(RayLeg(is_shear, positions, sign * squares / q * step / lag_per_km, fresnel_km))
 
     def coverage(self) -> np.ndarray:
         """(window, event), from 0 to 1: how fully the event's stations record what forms that image."""
         lit = np.ones(self.legs[0].fresnel_km.shape)
+        along = np.linspace(-_FRESNEL, _FRESNEL, 7)
+        across = along if self._problem.is_volume else np.zeros(1)
+        spread = np.reshape(np.meshgrid(across, along), (2, 1, -1))
         for leg in self.legs:
             for event, field in enumerate(self._problem.fields):
-                points = leg.x_km[:, event, :1] + leg.fresnel_km[:, event, None] * np.linspace(
-                    -_FRESNEL, _FRESNEL, 7
-                )
-                lit[:, event] *= field.coverage(np.zeros(1), points).mean(axis=1)
+                points = leg.places_km[:, :, event, :1] + leg.fresnel_km[:, event, None] * spread
+                lit[:, event] *= field.coverage(*points).mean(axis=1)
         return ramp(lit, 0.5, 1.0)
 
     def jacobian(self, splines: SplineField, with_ratio: bool) -> sparse.csr_array:
         """∂depth/∂coefficients, as (window·event, coefficient): of ln Vp, then of ln(Vp/Vs) if asked."""
         blocks = []
         for leg in self.legs:
-            z_km = np.broadcast_to(self._z_km[:, None], leg.x_km.shape)
-            in_z, in_x = splines.matrices([z_km.ravel(), leg.x_km.ravel()])
+            z_km = np.broadcast_to(self._z_km[:, None], leg.sinking_km.shape)
+            lateral = leg.places_km.reshape(2, -1)[1 - len(splines.axes) :]
+            in_z, *sideways = splines.matrices([z_km.ravel(), *lateral])
             # Summing a ray's steps is one sparse product, if each ray has its own block of columns.
             in_z = sparse.coo_array(in_z)
             rays = in_z.row // _STEPS
@@ -95,12 +103,23 @@ class Rays:
             by_ray = sparse.csr_array(
                 (values, (rays * in_z.shape[1] + in_z.col, in_z.row)), (count * in_z.shape[1], in_z.shape[0])
             )
-            by_speed = sparse.csr_array((by_ray @ in_x).reshape((count, splines.size)))
-            by_ratio = sparse.diags_array(-1.0 * np.repeat(leg.is_shear, leg.x_km.shape[1])) @ by_speed
+            by_speed = sparse.csr_array((by_ray @ reduce(_by_rows, sideways)).reshape((count, splines.size)))
+            by_ratio = sparse.diags_array(-1.0 * np.repeat(leg.is_shear, leg.fresnel_km.shape[1])) @ by_speed
             blocks.append(sparse.hstack([by_speed, by_ratio] if with_ratio else [by_speed], format="csr"))
         return sparse.csr_array(blocks[0] + blocks[1])
 
-    def _squared_slowness(self, windows: Windows, is_shear: np.ndarray) -> np.ndarray:
-        model, points = self._problem.model, (self._z_km, np.zeros(1), windows.x_km[:, None])
+    def _squared_slowness(self, places_km: np.ndarray, is_shear: np.ndarray) -> np.ndarray:
+        model, points = self._problem.model, (self._z_km, *places_km)
         speeds = np.where(is_shear[:, None], *(model.at(model.speeds(wave), *points) for wave in "SP"))
         return speeds[:, None] ** -2.0
+
+
+def _by_rows(outer: sparse.csr_array, inner: sparse.csr_array) -> sparse.csr_array:
+    """The Kronecker product of each row of one matrix with the same row of another."""
+    counts = np.diff(outer.indptr)
+    repeated = inner[np.repeat(np.arange(len(counts)), counts)]
+    lengths = np.diff(repeated.indptr)
+    values = np.repeat(outer.data, lengths) * repeated.data
+    columns = np.repeat(outer.indices * inner.shape[1], lengths) + repeated.indices
+    shape = len(counts), outer.shape[1] * inner.shape[1]
+    return sparse.csr_array((values, columns, repeated.indptr[outer.indptr]), shape=shape)

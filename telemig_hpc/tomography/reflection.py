@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.team import Shared
 from telemig_hpc.tomography.deformation import common_slopes
 from telemig_hpc.tomography.evaluator import Evaluator
+from telemig_hpc.tomography.factoring import factored
 from telemig_hpc.tomography.lags import Lags
 from telemig_hpc.tomography.misfit import window_misfit, within_modes
 from telemig_hpc.tomography.picking import ModeEvidence, pick_windows
 from telemig_hpc.tomography.prior import inverse_covariance, regularisation_weight
 from telemig_hpc.tomography.rays import Rays
+from telemig_hpc.tomography.slownesses import held_out_events, lateral_slownesses
 from telemig_hpc.tomography.stages import Fit
 from telemig_hpc.tomography.surrogate import Surrogate, event_depths, window_curvatures
 from telemig_hpc.tomography.update import Update
@@ -28,8 +29,6 @@ log = logging.getLogger(__name__)
 _FEWEST_WINDOWS = 4
 # Waves also feel what rays cannot. The preconditioner would overshoot there, with only the prior to check it.
 _CAUTION = 4.0
-# With fewer events than this, none can be spared.
-_FEWEST_TO_HOLD_OUT = 5
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class ReflectionTomography:
     ) -> None:
         self._evaluator, self._problem, self._update, self._choices = evaluator, problem, update, choices
         self.stages_hz = choices.stages_hz
-        self.is_held_out = held_out_events(problem.slownesses_s_per_km, choices.held_out_share)
+        self.is_held_out = held_out_events(lateral_slownesses(problem), choices.held_out_share)
         self.fit = Fit(np.nan, np.zeros(0))
 
     def pick(self, images: np.ndarray, max_hz: float) -> tuple[Windows, np.ndarray, list[ModeEvidence]]:
@@ -73,7 +72,7 @@ class ReflectionTomography:
             return None
         lags, layout, compared = self._choices.lags, self._problem.layout, traces
         if lags.sideways:
-            cuts = lags.cuts(windows, layout.image_axes[-1])
+            cuts = lags.cuts(windows, layout.image_axes)
             compared = lags.gathered(
                 cut_traces(cuts.extraction(layout.image_axes, len(layout.modes)), images)
             )
@@ -86,9 +85,8 @@ class ReflectionTomography:
         scatter = max(misfit - surrogate.misfit(depths), 0)
         for _round in range(2):
             weight = self._choices.regularisation * regularisation_weight(windows, curvatures, scatter)
-            step = -_factored(surrogate.stiffness + weight * prior).solve(
-                surrogate.pull(depths) + weight * (prior @ point)
-            )
+            pull = surrogate.pull(depths) + weight * (prior @ point)
+            step = -factored(surrogate.stiffness + weight * prior, self._update.shape)(pull)
             scatter = max(misfit - surrogate.misfit(depths), 0) + surrogate.misfit(
                 depths + surrogate.jacobian @ step
             )
@@ -110,7 +108,7 @@ class ReflectionTomography:
         surrogate, prior = self._linearised(windows, curvatures)
         self._origin, self._drift = design["origin"], design["drift"]
         self._penalty = design["weight"] * prior
-        self._hessian = _factored(2 * (surrogate.stiffness + _CAUTION * self._penalty))
+        self._inverse = factored(2 * (surrogate.stiffness + _CAUTION * self._penalty), self._update.shape)
 
     def value(self, point: np.ndarray) -> float:
         self._point, (misfit, held_out) = point, self._evaluator.call(Evaluator.fit, point)
@@ -123,27 +121,10 @@ class ReflectionTomography:
         return self._evaluator.call(Evaluator.gradient) - self._drift + 2 * (self._penalty @ self._point)
 
     def precondition(self, gradient: np.ndarray) -> np.ndarray:
-        return self._hessian.solve(gradient)
+        return self._inverse(gradient)
 
     def _linearised(self, windows: Windows, curvatures: np.ndarray) -> tuple[Surrogate, sparse.csr_array]:
         splines, parameters = self._update.splines, self._update.parameters
         jacobian = Rays(self._problem, windows).jacobian(splines, with_ratio=parameters > 1)
         prior = inverse_covariance(splines, windows, self._problem.top_km, parameters)
         return Surrogate(windows, curvatures, jacobian), prior
-
-
-def held_out_events(slownesses_s_per_km: np.ndarray, share: float) -> np.ndarray:
-    """Events spread evenly over p_x. The extremes, which tell most about velocity, stay in the fit."""
-    count = len(slownesses_s_per_km)
-    is_held_out = np.zeros(count, bool)
-    if share and count >= _FEWEST_TO_HOLD_OUT:
-        number = max(round(share * count), 1)
-        ranks = 1 + ((np.arange(number) + 0.5) * (count - 2) / number).astype(int)
-        is_held_out[np.argsort(slownesses_s_per_km[:, 0], kind="stable")[ranks]] = True
-    return is_held_out
-
-
-def _factored(matrix: sparse.sparray) -> SuperLU:
-    """Of a positive definite matrix, which needs no pivoting."""
-    options = {"SymmetricMode": True}
-    return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)

@@ -1,7 +1,8 @@
 """From spline coefficients to speeds on every grid, and gradients back again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Update:
     ratio_bounds: Span
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.parameters, *self.splines.shape)
+
+    @property
     def size(self) -> int:
         return self.parameters * self.splines.size
 
@@ -39,7 +44,7 @@ class Update:
 
     def model(self, point: np.ndarray, start: Model, replaced: Model) -> Model:
         """The updated `start`. In a slow cover, times change by as much as they did in its replacement."""
-        z_km, x_km = axes = [
+        axes = [
             _fine_enough(own, axis.low, axis.high, axis.spacing / 4)
             for own, axis in zip(start.axes, self.splines.axes, strict=True)
         ]
@@ -52,7 +57,12 @@ class Update:
         has_shear = start.vs_km_s is not None or by_ratio
         density = None if start.density_g_cm3 is None else start.sample(start.density_g_cm3, axes)
         shear = np.minimum(speeds["S"], speeds["P"] / 1.05) if has_shear else None
-        return replace(start, z_km=z_km, x_km=x_km, vp_km_s=speeds["P"], vs_km_s=shear, density_g_cm3=density)
+        return model_on(axes, vp_km_s=speeds["P"], vs_km_s=shear, density_g_cm3=density)
+
+
+def model_on(axes: Sequence[np.ndarray], **properties: Any) -> Model:
+    """A model on (z, x) or (z, y, x) axes."""
+    return Model(z_km=axes[0], y_km=axes[1] if len(axes) > 2 else None, x_km=axes[-1], **properties)
 
 
 def _fine_enough(axis: np.ndarray, low: float, high: float, step: float) -> np.ndarray:

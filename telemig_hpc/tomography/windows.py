@@ -1,5 +1,6 @@
 """Correlation windows, and the traces that they cut from the images."""
 
+import math
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -11,20 +12,23 @@ SAMPLES_PER_WAVELENGTH = 8
 # Depths below a window's centre, in wavelengths of its mode's image.
 OFFSETS = np.arange(-16, 17) / SAMPLES_PER_WAVELENGTH
 TAPER = ramp(abs(OFFSETS), OFFSETS[-1] + 1 / SAMPLES_PER_WAVELENGTH, 0)
+# Image columns whose weights are worked out together, which bounds the memory of doing so.
+_COLUMNS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
 class Windows:
     """Every array runs over windows. Each window lies on one reflector, in one mode's images.
 
-    `dip` is dz/dx. Windows of one `group` show the same piece of reflector in different modes. The last
-    two are (window, event): the weights of fitted and of held-out events.
+    `lateral_km` and `dips` are (window, lateral axis): x and dz/dx, or (y, x) and (dz/dy, dz/dx). Windows of
+    one `group` show the same piece of reflector in different modes. The last two are (window, event): the
+    weights of fitted and of held-out events.
     """
 
     mode: np.ndarray
     z_km: np.ndarray
-    x_km: np.ndarray
-    dip: np.ndarray
+    lateral_km: np.ndarray
+    dips: np.ndarray
     sign: np.ndarray
     wavelength_km: np.ndarray
     half_width_km: np.ndarray
@@ -36,6 +40,14 @@ class Windows:
     def __len__(self) -> int:
         return len(self.mode)
 
+    @property
+    def x_km(self) -> np.ndarray:
+        return self.lateral_km[:, -1]
+
+    @property
+    def y_km(self) -> np.ndarray | None:
+        return self.lateral_km[:, 0] if self.lateral_km.shape[1] > 1 else None
+
     def select(self, which: np.ndarray | slice) -> "Windows":
         return replace(self, **{field.name: getattr(self, field.name)[which] for field in fields(self)})
 
@@ -44,31 +56,44 @@ class Windows:
         return self.sign[:, None] * np.einsum("we,wen->wn", weights, traces)
 
     def extraction(self, axes: tuple[np.ndarray, ...], modes: int) -> sparse.csr_array:
-        """From images as (z·x·mode, event) to traces as (window·offset, event).
+        """From images as (z·…·x·mode, event) to traces as (window·offset, event).
 
         A trace is an average along the reflector's dip, which lowers the noise and leaves the moveout.
         """
-        z_km, x_km = axes
-        step_z, step_x = z_km[1] - z_km[0], x_km[1] - x_km[0]
-        reach = int(np.ceil(self.half_width_km.max(initial=0) / step_x))
-        columns = np.rint((self.x_km - x_km[0]) / step_x).astype(int)[:, None] + np.arange(-reach, reach + 1)
-        sideways = x_km[0] + step_x * columns - self.x_km[:, None]
-        shares = ramp(abs(sideways), self.half_width_km[:, None], 0) * (columns >= 0) * (columns < len(x_km))
+        widest_km = self.half_width_km.max(initial=0)
+        reaches = np.array([np.ceil(widest_km / (axis[1] - axis[0])) for axis in axes[1:]], int)
+        moves = np.indices(2 * reaches + 1).reshape(len(reaches), -1).T - reaches
+        at_once = max(_COLUMNS_AT_ONCE // len(moves), 1)
+        parts = [
+            self.select(slice(first, first + at_once))._extraction(axes, modes, moves)
+            for first in range(0, len(self) or 1, at_once)
+        ]
+        return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+    def _extraction(self, axes: tuple[np.ndarray, ...], modes: int, moves: np.ndarray) -> sparse.csr_array:
+        """`moves` are (column, lateral axis): the steps from a window's own column to those about it."""
+        z_km, *lateral = axes
+        origins, steps = np.array([(axis[0], axis[1] - axis[0]) for axis in lateral]).T
+        shape = tuple(len(axis) for axis in lateral)
+        nodes = np.rint((self.lateral_km - origins) / steps).astype(int)[:, None] + moves
+        sideways = origins + steps * nodes - self.lateral_km[:, None]
+        shares = ramp(np.linalg.norm(sideways, axis=-1), self.half_width_km[:, None], 0)
+        shares *= ((nodes >= 0) & (nodes < shape)).all(axis=-1)
         shares /= shares.sum(axis=1, keepdims=True)
+        columns = np.ravel_multi_index(tuple(np.moveaxis(nodes, -1, 0)), shape, mode="clip")
+
         centres = self.z_km[:, None] + np.outer(self.wavelength_km, OFFSETS)
-        position = (centres[..., None] + (self.dip[:, None] * sideways)[:, None] - z_km[0]) / step_z
+        deeper = np.einsum("wa,wca->wc", self.dips, sideways)
+        position = (centres[..., None] + deeper[:, None] - z_km[0]) / (z_km[1] - z_km[0])
         rows = np.floor(position).astype(int)[..., None] + np.arange(2)
-        values = (
-            (1 - abs(position[..., None] - rows))
-            * shares[:, None, :, None]
-            * (rows >= 0)
-            * (rows < len(z_km))
+        values = (1 - abs(position[..., None] - rows)) * shares[:, None, :, None]
+        pixels = (rows * math.prod(shape) + columns[:, None, :, None]) * modes
+        pixels += self.mode[:, None, None, None]
+        used = (values > 0) & (rows >= 0) & (rows < len(z_km))
+        starts = np.r_[0, np.cumsum(used.sum(axis=(2, 3)))]
+        return sparse.csr_array(
+            (values[used], pixels[used], starts), shape=(centres.size, len(z_km) * math.prod(shape) * modes)
         )
-        pixels = (rows * len(x_km) + columns[:, None, :, None]) * modes + self.mode[:, None, None, None]
-        samples = np.broadcast_to(np.arange(centres.size).reshape(*centres.shape, 1, 1), values.shape)
-        used = values > 0
-        shape = (centres.size, len(z_km) * len(x_km) * modes)
-        return sparse.csr_array((values[used], (samples[used], pixels[used])), shape=shape)
 
 
 def cut_traces(extraction: sparse.csr_array, images: np.ndarray) -> np.ndarray:

@@ -18,7 +18,8 @@ from telemig_hpc import (
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.survey import select_events
 from telemig_hpc.synthetic.layered import layered_survey
-from telemig_hpc.tomography.appraisal import cell_pattern, event_groups, jackknife_error, without_pattern
+from telemig_hpc.tomography.appraisal import cell_pattern, jackknife_error, without_pattern
+from telemig_hpc.tomography.slownesses import event_groups
 from tests.cases import CRUST, MOHO_KM, flat_model, write_case
 
 X_KM = np.arange(-30.0, 131, 4)
@@ -43,7 +44,7 @@ def test_the_jackknife_gives_the_standard_error_of_a_mean():
 
 
 def test_groups_span_the_directions():
-    assert event_groups(np.array([[3, 0], [-2, 0], [1, 0], [-1, 0]]), 2).tolist() == [1, 0, 0, 1]
+    assert event_groups(np.array([[3], [-2], [1], [-1]]), 2).tolist() == [1, 0, 0, 1]
 
 
 @pytest.mark.parametrize("of_ratio", [False, True])

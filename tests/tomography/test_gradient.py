@@ -96,7 +96,7 @@ def test_the_migrations_adjoint_passes_the_dot_test(joint):
 
 
 def test_windows_pass_the_dot_test(joint):
-    extraction = replace(joint.windows, dip=joint.windows.dip + 0.3).extraction(
+    extraction = replace(joint.windows, dips=joint.windows.dips + 0.3).extraction(
         joint.problem.layout.image_axes, 4
     )
     traces = np.random.default_rng(0).standard_normal(joint.traces.shape)

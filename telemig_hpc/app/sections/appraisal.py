@@ -11,11 +11,11 @@ class Checkerboard(Section):
     pattern: Literal["checks", "spike"] = Field("checks", description="Cells of either sign, or one alone.")
     parameter: Literal["vp", "vp_vs"] = Field("vp", description="`vp_vs` needs a converted mode.")
     amplitude: Positive = Field(0.04, le=0.15, description="The pattern's peak, as a share of the model.")
-    cell_km: tuple[Positive, Positive] | None = Field(
-        None, description="The [width, height] of a cell. Default: four knot spacings each way."
+    cell_km: tuple[Positive, ...] | None = Field(
+        None, description="A cell's size in [x, z] or [x, y, z]. Default: four knot spacings each way."
     )
-    centre_km: tuple[Number, Number] | None = Field(
-        None, description="The [x, z] of a positive cell. Default: at the top, in the middle of the line."
+    centre_km: tuple[Number, ...] | None = Field(
+        None, description="The [x, z] or [x, y, z] of a positive cell. Default: at the top, in the middle."
     )
 
 
@@ -27,7 +27,7 @@ class Kernel(Section):
     events: tuple[str, str] | None = Field(
         None, description="The pair's names. Default: the two that light the window from the farthest apart."
     )
-    window_km: tuple[Number, Number] | None = Field(
-        None, description="The window nearest this [x, z] is taken. Default: a strong one near the middle."
+    window_km: tuple[Number, ...] | None = Field(
+        None, description="Take the window nearest this [x, z] or [x, y, z]. Default: a strong, central one."
     )
     mode: str | None = Field(None, description="The window's mode. Default: any of `imaging.modes`.")

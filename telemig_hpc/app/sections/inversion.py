@@ -28,9 +28,13 @@ class Inversion(Section):
         None, description="Knot spacing in depth. Default: from the wavelength."
     )
     spline_x_km: Positive | None = Field(
-        None, description="Knot spacing sideways. Default: from the wavelength."
+        None, description="Knot spacing along x. Default: from the wavelength."
+    )
+    spline_y_km: Positive | None = Field(
+        None, description="Knot spacing along y, in 3-D. Default: `spline_x_km`."
     )
     target_x_km: Span | None = Field(None, description="Update only this stretch of the profile.")
+    target_y_km: Span | None = Field(None, description="Update only this range of y, in 3-D.")
     target_z_km: Span | None = Field(None, description="Update only these depths.")
     vp_km_s: Span | None = Field(
         None, description="Bounds on Vp. Default: within a factor of 1.5 of the start."

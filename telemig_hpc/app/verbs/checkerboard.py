@@ -9,7 +9,7 @@ import numpy as np
 from telemig_hpc.app.appraisal_setup import PARAMETERS, invert_each, save_appraisal
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.survey_input import write_rejections
-from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, plan_tomography
+from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, axis_names, in_array_order, plan_tomography
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
 from telemig_hpc.tomography.appraisal import cell_pattern, recovery, without_pattern
@@ -53,25 +53,31 @@ def checkerboard(run: Run) -> Image:
 
 
 def _pattern(run: Run, tomography: Tomography) -> Callable[[Sequence[np.ndarray]], np.ndarray]:
-    """The pattern on any (z, x) axes. It is confined to the inversion's target, as the update is."""
+    """The pattern on any axes, depth first. It is confined to the inversion's target, as the update is."""
     settings, splines = run.config.checkerboard, tomography.update.splines
-    down, along = splines.axes
-    cell_km = settings.cell_km or (_KNOTS_PER_CELL * along.spacing, _KNOTS_PER_CELL * down.spacing)
-    if cell_km[0] < along.spacing or cell_km[1] < down.spacing:
-        raise InputError(
-            f"checkerboard.cell_km is finer than the knots, [{along.spacing:.3g}, {down.spacing:.3g}]"
-        )
-    x_km, z_km = settings.centre_km or (
-        (along.low + along.high) / 2,
-        min(down.low + cell_km[1] / 2, (down.low + down.high) / 2),
+    layout = tomography.problem.layout
+    lows, highs, spacings = np.array([(axis.low, axis.high, axis.spacing) for axis in splines.axes]).T
+    cell_km = in_array_order(layout, "checkerboard.cell_km", settings.cell_km) or tuple(
+        _KNOTS_PER_CELL * spacings
     )
-    if not (along.low <= x_km <= along.high and down.low <= z_km <= down.high):
-        raise InputError("checkerboard.centre_km, which is [x, z], lies outside the region that is updated")
-    run.derived("checkerboard.cell_km", cell_km)
-    run.derived("checkerboard.centre_km", (x_km, z_km))
+    if (cell_km < spacings).any():
+        knots = ", ".join(f"{spacing:.3g}" for spacing in spacings[::-1])
+        raise InputError(f"checkerboard.cell_km is finer than the knots, [{knots}]")
+    middles = (lows + highs) / 2
+    centre_km = in_array_order(layout, "checkerboard.centre_km", settings.centre_km) or (
+        min(lows[0] + cell_km[0] / 2, middles[0]),
+        *middles[1:],
+    )
+    if (centre_km < lows).any() or (centre_km > highs).any():
+        names = ", ".join(reversed(axis_names(layout)))
+        raise InputError(
+            f"checkerboard.centre_km, which is [{names}], lies outside the region that is updated"
+        )
+    run.derived("checkerboard.cell_km", cell_km[::-1])
+    run.derived("checkerboard.centre_km", centre_km[::-1])
 
     def on(axes: Sequence[np.ndarray]) -> np.ndarray:
-        cells = cell_pattern(axes, (z_km, x_km), cell_km[::-1], settings.pattern == "spike")
+        cells = cell_pattern(axes, centre_km, cell_km, settings.pattern == "spike")
         return settings.amplitude * cells * splines.evaluate(np.ones(splines.size), axes)
 
     return on

@@ -7,7 +7,14 @@ import numpy as np
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.survey_input import write_rejections
-from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, gradient_of, plan_tomography
+from telemig_hpc.app.tomography_setup import (
+    SECTIONS,
+    Tomography,
+    axis_names,
+    gradient_of,
+    in_array_order,
+    plan_tomography,
+)
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
 from telemig_hpc.data.image import Image
@@ -15,6 +22,7 @@ from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.imaging.stack import stack_events
 from telemig_hpc.tomography.appraisal import pair_window
 from telemig_hpc.tomography.evaluator import Evaluator
+from telemig_hpc.tomography.slownesses import farthest_pair, lateral_slownesses
 from telemig_hpc.tomography.windows import Windows
 
 log = logging.getLogger(__name__)
@@ -44,6 +52,7 @@ def choose_pair(run: Run, tomography: Tomography) -> tuple[Image, Windows, str]:
         raise InputError(f"kernel.events must be two of the usable events: {', '.join(sorted(names))}")
     if settings.mode and settings.mode not in modes:
         raise InputError(f"kernel.mode must be one of imaging.modes: {', '.join(modes)}")
+    point_km = in_array_order(problem.layout, "kernel.window_km", settings.window_km)
     images, illumination = tomography.evaluator.call(
         Evaluator.lit_images, np.zeros(tomography.update.size), True
     )
@@ -52,24 +61,25 @@ def choose_pair(run: Run, tomography: Tomography) -> tuple[Image, Windows, str]:
         windows = windows.select(windows.mode == modes.index(settings.mode))
     if not len(windows) or len(names) < 2:
         raise InputError("kernel needs a window that two events light coherently, and the images offer none")
-    number = _window(problem, windows, settings.window_km)
+    number = _window(problem, windows, point_km)
     weights = windows.fitted[number]
     lit = np.flatnonzero(weights >= min(_LIT * weights.max(), np.sort(weights)[-2]))
-    farthest = lit[np.argsort(problem.slownesses_s_per_km[lit, 0], kind="stable")[[0, -1]]]
+    farthest = lit[farthest_pair(lateral_slownesses(problem)[lit])]
     pair = [names.index(name) for name in settings.events] if settings.events else farthest.tolist()
     events, mode = [names[event] for event in pair], modes[windows.mode[number]]
-    x_km, z_km = float(windows.x_km[number]), float(windows.z_km[number])
-    for key, value in (("events", events), ("mode", mode), ("window_km", (x_km, z_km))):
+    place_km = [*windows.lateral_km[number, ::-1].tolist(), float(windows.z_km[number])]
+    for key, value in (("events", events), ("mode", mode), ("window_km", place_km)):
         run.derived(f"kernel.{key}", value)
-    title = f"{' and '.join(events)} in the {mode} window at x = {x_km:.4g} km, z = {z_km:.4g} km"
+    place = zip(reversed(axis_names(problem.layout)), place_km, strict=True)
+    where = ", ".join(f"{name} = {value:.4g} km" for name, value in place)
+    title = f"{' and '.join(events)} in the {mode} window at {where}"
     log.info("%s", title)
     return stack_events(problem, images, illumination), pair_window(windows, number, pair), title
 
 
-def _window(problem: Problem, windows: Windows, point_km: tuple[float, float] | None) -> int:
+def _window(problem: Problem, windows: Windows, point_km: tuple[float, ...] | None) -> int:
     if point_km:
-        return int(np.hypot(windows.x_km - point_km[0], windows.z_km - point_km[1]).argmin())
-    x_km = problem.layout.image_axes[1]
-    return int(
-        np.argmax(windows.weight * np.exp(-(((windows.x_km - x_km.mean()) / (np.ptp(x_km) / 8)) ** 2)))
-    )
+        return int(np.linalg.norm(np.c_[windows.z_km, windows.lateral_km] - point_km, axis=1).argmin())
+    middles, lengths = np.array([(axis.mean(), np.ptp(axis)) for axis in problem.layout.image_axes[1:]]).T
+    squares = (((windows.lateral_km - middles) / (lengths / 8)) ** 2).sum(axis=1)
+    return int(np.argmax(windows.weight * np.exp(-squares)))

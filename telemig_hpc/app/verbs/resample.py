@@ -10,7 +10,8 @@ from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.app.tomography_setup import SECTIONS, plan_tomography
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
-from telemig_hpc.tomography.appraisal import event_groups, jackknife_error
+from telemig_hpc.tomography.appraisal import jackknife_error
+from telemig_hpc.tomography.slownesses import event_groups, lateral_slownesses
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,7 @@ def resample(run: Run) -> Image:
     """The update's standard error, from inversions that each lack a group of events. Writes image.h5."""
     tomography, rejections = plan_tomography(run)
     problem, count = tomography.problem, run.config.resample.groups
-    groups = event_groups(problem.slownesses_s_per_km, count)
+    groups = event_groups(lateral_slownesses(problem), count)
     if count > len(groups) or (groups > 0).sum() < 2:
         raise InputError(
             f"resample.groups = {count} does not suit {len(groups)} usable events: "
@@ -34,7 +35,7 @@ def resample(run: Run) -> Image:
         problems[f"without group {group + 1} ({absent})"] = replace(problem, fields=fields)
     changes = invert_each(run, tomography, problems)
 
-    updated = int(changes.any(axis=(1, 2, 3)).sum())
+    updated = int(changes.reshape(count, -1).any(axis=1).sum())
     run.attributes["verdict"] = f"{updated} of {count} inversions found an update" + (
         "" if updated else ", so an error of zero says nothing of the model"
     )
