@@ -1,5 +1,7 @@
 """One rank's share of the chain coefficients → speeds → images → traces → misfit, and of its adjoint."""
 
+import math
+
 import numpy as np
 
 from telemig_hpc.imaging.migration import Migration
@@ -106,7 +108,9 @@ class Evaluator:
             matrices = [
                 sinc_interpolation(*axes, 3) for axes in zip(grid.axes, layout.image_axes, strict=True)
             ]
-            parts.append(apply_along(matrices, gradients, 1) / grid.cell_size)
+            parts.append(
+                apply_along(matrices, gradients, 1) / math.prod(own[1] - own[0] for own in grid.axes)
+            )
         return self._communicator.sum(np.sum(parts, axis=0))
 
     def _migrate(self, point: np.ndarray, max_hz: float) -> None:
