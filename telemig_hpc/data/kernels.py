@@ -9,10 +9,15 @@ import numba
 _FAST_MATH = {"contract", "reassoc", "nsz"}
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     """Compile with Numba, caching the result where a folder can be written."""
     try:
-        return numba.njit(fastmath=_FAST_MATH, cache=True)(function)
+        return numba.njit(fastmath=_FAST_MATH, cache=True, **options)(function)
     except RuntimeError:
         # A read-only install with no home folder, as in many containers.
-        return numba.njit(fastmath=_FAST_MATH)(function)
+        return numba.njit(fastmath=_FAST_MATH, **options)(function)
+
+
+def compiled_lean(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that allocates nothing. It counts no references, which would outweigh a short loop."""
+    return compiled(function, _nrt=False)

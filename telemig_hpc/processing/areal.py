@@ -1,7 +1,7 @@
 """Stations that are spread over an area. Positions are (station, axis), with y before x."""
 
 import numpy as np
-from scipy import spatial
+import scipy
 
 from telemig_hpc.data.geometry import neighbour_spacing_km
 
@@ -17,11 +17,11 @@ class Footprint:
 
     def __init__(self, positions_km: np.ndarray) -> None:
         positions_km = np.unique(positions_km.round(3), axis=0)
-        self._tree = spatial.KDTree(positions_km)
+        self._tree = scipy.spatial.KDTree(positions_km)
         self.half_width_km, self.spacing_km = 0.0, neighbour_spacing_km(positions_km)
         try:
-            hull, triangles = spatial.ConvexHull(positions_km), spatial.Delaunay(positions_km)
-        except spatial.QhullError:
+            hull, triangles = scipy.spatial.ConvexHull(positions_km), scipy.spatial.Delaunay(positions_km)
+        except scipy.spatial.QhullError:
             return
         self._edges = hull.equations
         # In a plane, Qhull's volume is the area, and its area the perimeter. This is a square's half side.
@@ -46,4 +46,4 @@ class Footprint:
 
 def nearest_stations(positions_km: np.ndarray) -> np.ndarray:
     """The numbers of each station and its neighbours, shaped (station, neighbour)."""
-    return spatial.KDTree(positions_km).query(positions_km, min(_NEIGHBOURS, len(positions_km)))[1]
+    return scipy.spatial.KDTree(positions_km).query(positions_km, min(_NEIGHBOURS, len(positions_km)))[1]

@@ -10,7 +10,7 @@ from telemig_hpc.solvers.frontal import FrontalFactors
 from telemig_hpc.solvers.protocol import relative_residual, residual_limit
 from telemig_hpc.solvers.superlu import SuperLUFactors
 
-# A front that nearly resonates costs digits. Past this share of the limit, a second solve wins them back.
+# Past this share of the limit, a second solve wins back the lost digits.
 _WORTH_REFINING = 0.2
 
 

@@ -41,3 +41,24 @@ def test_a_poor_solve_is_refined_or_done_again(monkeypatch, loss):
     solve = FrontalFactors.solve
     monkeypatch.setattr(FrontalFactors, "solve", lambda factors, block: solve(factors, block) * (1 - loss))
     assert error(EmbeddedSolver(), neighbour_matrix((9, 12), np.random.default_rng(0)), (9, 12)) < 1e-4
+
+
+@pytest.mark.parametrize("box", [(3, 3), (7, 7), (15, 15)])
+@pytest.mark.parametrize("detuning", [1e-3, 1e-5])
+def test_a_box_that_nearly_resonates_costs_no_digits(box, detuning):
+    # Every box of this size has its lowest mode here. Only the rim absorbs.
+    second = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(31, 31))
+    kappa = sum(4 * np.sin(np.pi / (2 * count + 2)) ** 2 for count in box) * (1 + detuning)
+    rim = np.pad(np.zeros((29, 29)), 1, constant_values=1).ravel()
+    matrix = sparse.csr_array(sparse.kronsum(second, second) + sparse.diags_array(kappa + 1j * rim))
+    block = np.random.default_rng(0).standard_normal((31**2, 6)).view(complex)
+    found = FrontalFactors(matrix, (31, 31), np.dtype(np.complex64)).solve(block.astype(np.complex64))
+    expected = spsolve(matrix.tocsc(), block)
+    assert np.linalg.norm(found - expected) < 1e-4 * np.linalg.norm(expected)
+
+
+def test_rows_of_zeros_are_passed_over_with_the_same_result():
+    matrix, block = neighbour_matrix((20, 23), np.random.default_rng(0)), np.zeros((460, 9), complex)
+    block[46:69] = np.random.default_rng(1).standard_normal((23, 9)) * 1j
+    found = EmbeddedSolver("double").factor(matrix, (20, 23)).solve(block)
+    assert found == pytest.approx(spsolve(matrix.tocsc(), block))
