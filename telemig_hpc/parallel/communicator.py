@@ -8,7 +8,13 @@ import numpy as np
 
 from telemig_hpc.data.errors import RunError, StoppedError
 from telemig_hpc.parallel import stopping
+from telemig_hpc.parallel.group import Group
 from telemig_hpc.parallel.launcher import launcher_name, launcher_size
+
+# MPI counts in 32 bits, and sets aside buffers as large as what it is given to sum.
+_LARGEST_PIECE = 2**22
+# By parent and size. They last as long as the process, since PETSc's objects may outlive a run.
+_GROUPS: dict[tuple[int, int], Any] = {}
 
 
 class Communicator:
@@ -60,21 +66,25 @@ class Communicator:
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """The sum over ranks, in double precision, on every rank."""
-        values = np.ascontiguousarray(values, np.float64)
+        values = np.atleast_1d(values)
         if self._mpi is None:
-            return values
-        total = np.empty_like(values)
+            return np.ascontiguousarray(values, np.float64)
+        total = np.empty(values.shape)
         self.wait()
-        self._mpi.Allreduce(values, total)
+        for rows in _pieces(values):
+            self._mpi.Allreduce(np.ascontiguousarray(values[rows], np.float64), total[rows])
         return total
 
     def sum_on_master(self, values: np.ndarray) -> np.ndarray | None:
-        values = np.ascontiguousarray(values, np.float64)
+        """The other ranks get None, and make no whole copy of their values."""
+        values = np.atleast_1d(values)
         if self._mpi is None:
-            return values
-        total = np.empty_like(values) if self.rank == 0 else None
+            return np.ascontiguousarray(values, np.float64)
+        total = np.empty(values.shape) if self.rank == 0 else None
         self.wait()
-        self._mpi.Reduce(values, total)
+        for rows in _pieces(values):
+            piece = np.ascontiguousarray(values[rows], np.float64)
+            self._mpi.Reduce(piece, None if total is None else total[rows])
         return total
 
     def sum_and_deal(self, values: np.ndarray, counts: list[int]) -> np.ndarray:
@@ -97,6 +107,16 @@ class Communicator:
         self._mpi.Allgatherv(own, [joined, _element_counts(own, counts)])
         return joined
 
+    def split(self, size: int) -> Group:
+        """This rank's group of `size` consecutive ranks, which launchers place on one machine if they can."""
+        number, count = self.rank // size, self.size // size
+        if size == 1:
+            return Group(None, number, count)
+        self.wait()
+        if (key := (self._mpi.py2f(), size)) not in _GROUPS:
+            _GROUPS[key] = self._mpi.Split(number, self.rank)
+        return Group(_GROUPS[key], number, count)
+
     def ranks_on_this_machine(self) -> int:
         if self._mpi is None:
             return 1
@@ -113,6 +133,11 @@ class Communicator:
             time.sleep(0.2)
             self._mpi.Abort(status)
         raise SystemExit(status)
+
+
+def _pieces(values: np.ndarray) -> list[slice]:
+    step = max(_LARGEST_PIECE // max(values[:1].size, 1), 1)
+    return [slice(first, first + step) for first in range(0, len(values), step)]
 
 
 def _element_counts(values: np.ndarray, counts: list[int]) -> list[int]:

@@ -14,10 +14,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.errors import InputError, StoppedError
 from telemig_hpc.parallel import stopping
 from telemig_hpc.parallel.checkpoint import read_checkpoint, write_checkpoint
 from telemig_hpc.parallel.communicator import Communicator
+from telemig_hpc.parallel.group import Group
 
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
@@ -47,6 +48,7 @@ class Pass(Generic[Item]):
 
     `name` and `inputs` say what is computed. The caller adds to `sums` and marks `done` as its tasks finish.
     If an earlier run left part of this pass, the master's `sums` begin with that part, which `earlier` marks.
+    The ranks of a `group` have the same items, and leave off after the same one.
     """
 
     def __init__(
@@ -57,7 +59,9 @@ class Pass(Generic[Item]):
         inputs: Sequence[np.ndarray],
         sums: Sequence[np.ndarray],
         done_shape: tuple[int, ...],
+        group: Group | None = None,
     ) -> None:
+        self._group = group or Group()
         self._communicator, self._place, self._inputs, self._sums = communicator, place, inputs, sums
         self.done = np.zeros(done_shape, bool)
         self.earlier: np.ndarray | None = None
@@ -70,7 +74,7 @@ class Pass(Generic[Item]):
     def rounds(self, items: Iterator[Item], count: int) -> Iterator[Iterator[Item]]:
         """This rank's `count` items, in runs. At the end of each, `sums` must hold all that is `done`."""
         if self._place is None:
-            yield items
+            yield self._unless_stopped(items, count)
             return
         self._left, interval_s, is_long = count, self._place.interval_s, self.earlier is not None
         while True:
@@ -90,11 +94,19 @@ class Pass(Generic[Item]):
                 return
 
     def _until(self, items: Iterator[Item], deadline: float) -> Iterator[Item]:
-        while self._left and not stopping.is_asked():
+        is_late = False
+        while self._left and not self._group.any(is_late or stopping.is_asked()):
             self._left -= 1
             yield next(items)
-            if time.monotonic() > deadline:
-                return
+            is_late = time.monotonic() > deadline
+
+    def _unless_stopped(self, items: Iterator[Item], count: int) -> Iterator[Item]:
+        for _ in range(count):
+            if self._group.any(stopping.is_due()):
+                raise StoppedError
+            with stopping.deferred():
+                item = next(items)
+            yield item
 
     def _save(self, place: JournalPlace) -> None:
         done, *totals = (self._communicator.sum_on_master(own) for own in (self.done, *self._sums))

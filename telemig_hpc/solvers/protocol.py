@@ -1,6 +1,6 @@
 """What every back end offers: `solver.factor(matrix, shape).solve(block)`."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -20,11 +20,22 @@ class Factors(Protocol):
         """Hand the factors back. They must not be used afterwards."""
 
 
-class Solver(Protocol):
-    """A direct solver for complex symmetric matrices that couple each grid node to its neighbours."""
+class WaveOperator(Protocol):
+    """What groups and the iterative method need of `waves.helmholtz.Helmholtz`."""
 
-    description: str
+    grid: Any
+    _stretches: list[tuple[np.ndarray, np.ndarray]]
+
+    def matrix(self, planes: slice = ...) -> sparse.csr_array: ...
+
+
+class Solver(Protocol):
+    """A solver for complex symmetric matrices that couple each grid node to its neighbours."""
+
     dtype: np.dtype
+
+    @property
+    def description(self) -> str: ...
 
     def factor(self, matrix: sparse.csr_array, shape: tuple[int, ...]) -> Factors:
         """Factor a matrix on the C-ordered nodes of a grid of this shape, which may be `Elements`."""

@@ -1,27 +1,33 @@
-"""Choosing a back end."""
+"""Making the solver that the settings name."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.parallel.group import Group
 from telemig_hpc.solvers import petsc
 from telemig_hpc.solvers.embedded import EmbeddedSolver
-from telemig_hpc.solvers.protocol import Solver
+from telemig_hpc.solvers.protocol import Factors, Solver, WaveOperator
+from telemig_hpc.solvers.settings import SolverSettings
+
+__all__ = ["SolverSettings", "create_solver", "factor_operator"]
 
 
-@dataclass(frozen=True)
-class SolverSettings:
-    backend: str = "auto"
-    precision: str = "single"
-    factorisation: str = "frontal"
-    petsc_options: str = ""
-    memory_gb: float | None = None
+def create_solver(settings: SolverSettings, group: Group | None = None) -> Solver:
+    """`auto` is the embedded solver, which is the faster on one rank, unless a setting asks for PETSc.
 
-
-def create_solver(settings: SolverSettings) -> Solver:
-    """`auto` is the embedded solver, which is the faster in 2-D, unless PETSc options ask for PETSc."""
-    if settings.backend == "embedded" or (settings.backend == "auto" and not settings.petsc_options):
+    A caller that gives no group solves whole matrices directly, whatever the method and the group size.
+    """
+    if group is None:
+        settings = replace(settings, method="direct", group_size=1)
+    if (key := settings.key_needing_petsc) is None:
         return EmbeddedSolver(settings.precision, settings.factorisation)
     if reason := petsc.unavailable_because():
-        key = "solver.backend" if settings.backend == "petsc" else "solver.petsc_options"
         raise InputError(f"{key} asks for PETSc, but {reason}")
-    return petsc.PetscSolver(settings.petsc_options)
+    return petsc.PetscSolver(settings, group)
+
+
+def factor_operator(solver: Solver, operator: WaveOperator) -> Factors:
+    """For any solver. In a group this is collective, and so is all that the factors do."""
+    if isinstance(solver, petsc.PetscSolver):
+        return solver.factor_operator(operator)
+    return solver.factor(operator.matrix(), operator.grid.shape)
