@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 # Enough freedom to vectorise, without assuming away the NaN that residual checks look for.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
@@ -21,3 +22,12 @@ def compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any
 def compiled_lean(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that allocates nothing. It counts no references, which would outweigh a short loop."""
     return compiled(function, _nrt=False)
+
+
+def kernel_part(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A lean function that is compiled only into its callers, which is far quicker than on its own.
+
+    Numba notices a change only in the file of a compiled function. After editing a part that is in another
+    file, delete the `__pycache__` of its callers.
+    """
+    return register_jitable(fastmath=_FAST_MATH, _nrt=False, forceinline=True)(function)

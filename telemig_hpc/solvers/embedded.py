@@ -51,7 +51,7 @@ class EmbeddedSolver:
     def __init__(self, precision: str = "single", factorisation: str = "frontal") -> None:
         self._frontal = factorisation == "frontal"
         self.dtype: np.dtype = np.dtype(np.complex64 if precision == "single" else np.complex128)
-        self.description = f"embedded ({factorisation} factors, {precision}-precision solves)"
+        self.description = f"embedded ({factorisation} factors, {precision} precision)"
 
     def factor(self, matrix: sparse.csr_array, shape: tuple[int, ...]) -> EmbeddedFactors:
         return EmbeddedFactors(matrix, shape, self.dtype, self._frontal)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telemig_hpc.data.kernels import compiled
 from telemig_hpc.solvers.dissection import grid_structure, nested_dissection, unknowns_of
 
 # Larger leaves waste arithmetic, and smaller ones waste calls.
@@ -39,9 +38,11 @@ def analyse(shape: tuple[int, ...]) -> Fronts:
     shape, element_order, unknowns = grid_structure(shape)
     order, sizes, depths = nested_dissection(shape, LEAF_NODES, element_order)
     position, starts = np.argsort(order), np.concatenate([[0], np.cumsum(sizes)])
-    box = (1,) * (3 - len(shape)) + tuple(shape)
-    coordinates = np.array(np.unravel_index(order, box))
-    children, widths, borders = _tree(position.reshape(box), coordinates, starts, depths)
+    children, firsts = _children(depths)
+    # A subtree fills a box, from its first node to the last node of its last leaf.
+    lasts = np.maximum.accumulate(np.where(children[:, 0] < 0, starts[1:] - 1, 0))
+    near, far = (np.array(np.unravel_index(order[own], shape)) for own in (starts[firsts], lasts))
+    widths, borders = _borders(position.reshape(shape), near, far)
     sizes, widths = unknowns * sizes, unknowns * widths
 
     # Levels take turns between two stacks, so a front's update never lies over those of its children.
@@ -68,24 +69,25 @@ def analyse(shape: tuple[int, ...]) -> Fronts:
     )
 
 
-@compiled
-def _tree(
-    positions: np.ndarray, coordinates: np.ndarray, starts: np.ndarray, depths: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each front's children, the size of its border, and all the borders."""
-    count = len(depths)
-    children, firsts = np.full((count, 2), -1), np.arange(count)
-    widths, far, borders = np.zeros(count, np.int64), np.empty((count, 3), np.int64), [0][:0]
-    for front in range(count):
-        far[front] = coordinates[:, starts[front + 1] - 1]
-        # The second child comes just before its parent, and the first just before the second's subtree.
-        if front > 0 and depths[front - 1] > depths[front]:
-            children[front, 0], children[front, 1] = firsts[front - 1] - 1, front - 1
-            firsts[front], far[front] = firsts[children[front, 0]], far[front - 1]
-        # A subtree fills a box. Its first node is the near corner, and the border is the shell around it.
-        low, high = np.maximum(coordinates[:, starts[firsts[front]]] - 1, 0), far[front] + 2
-        around = positions[low[0] : high[0], low[1] : high[1], low[2] : high[2]].flatten()
-        for own in np.sort(around[around >= starts[front + 1]]):
-            borders.append(own)
-            widths[front] += 1
-    return children, widths, np.array(borders)
+def _children(depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each front's two children, and its first descendant."""
+    children, firsts = [(-1, -1)] * len(depths), list(range(len(depths)))
+    # The second child comes just before its parent, and the first just before the second's subtree.
+    for front in (np.flatnonzero(depths[:-1] > depths[1:]) + 1).tolist():
+        children[front] = firsts[front - 1] - 1, front - 1
+        firsts[front] = firsts[firsts[front - 1] - 1]
+    return np.array(children), np.array(firsts)
+
+
+def _borders(positions: np.ndarray, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes of the shells around boxes with these (axis, box) corners, and their positions in order."""
+    padded = np.pad(positions, 1, constant_values=-1)
+    corners, kinds = (np.ravel_multi_index(tuple(own), padded.shape) for own in (near, far - near))
+    keys = []
+    for kind in np.unique(kinds):
+        boxes, lengths = np.flatnonzero(kinds == kind), np.add(np.unravel_index(kind, padded.shape), 1)
+        shell = np.nonzero(np.pad(np.zeros(lengths, bool), 1, constant_values=True))
+        around = padded.ravel()[corners[boxes, None] + np.ravel_multi_index(shell, padded.shape)]
+        keys.append((boxes[:, None] * positions.size + around)[around >= 0])
+    boxes, borders = np.divmod(np.sort(np.concatenate(keys)), positions.size)
+    return np.bincount(boxes, minlength=len(corners)), borders

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from telemig_hpc.data.kernels import compiled
+from telemig_hpc.data.kernels import compiled_lean, kernel_part
 from telemig_hpc.waves.grid import Grid
 from telemig_hpc.waves.stencil import COEFFICIENTS
 
@@ -145,7 +145,7 @@ def _pattern(shape: tuple[int, ...], first: int, end: int) -> tuple[np.ndarray, 
     return pointers.astype(integer), columns.astype(integer), neighbours * len(nodes) + rows
 
 
-@compiled
+@compiled_lean
 def _correlate(left: np.ndarray, right: np.ndarray, steps: np.ndarray, sums: np.ndarray) -> None:
     """For each term and node, sum over the columns the product of the two fields' differences.
 
@@ -170,6 +170,6 @@ def _correlate(left: np.ndarray, right: np.ndarray, steps: np.ndarray, sums: np.
             sums[term, node] = total
 
 
-@compiled
+@kernel_part
 def _mixed(field: np.ndarray, node: int, a: int, b: int, j: int) -> complex:
     return field[node, j] - field[node - a, j] - field[node - b, j] + field[node - a - b, j]
