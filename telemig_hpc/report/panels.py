@@ -43,15 +43,16 @@ class Panel(NamedTuple):
     def scale(self) -> tuple[float, float]:
         """The values at the two ends of the colour map, which are never equal."""
         if self.limits is None and self.colours == DIVERGING:
-            return symmetric_limits(self.values)
+            # A compact feature is a much smaller share of a volume than of a section.
+            return symmetric_limits(self.values, 99.7 if self.values.ndim == 2 else 99.98)
         low, high = self.limits or (_finite(self.values).min(), _finite(self.values).max())
         margin = 0 if high - low > 1e-6 * abs(high) else 0.05 * abs(high) or 1
         return float(low - margin), float(high + margin)
 
 
-def symmetric_limits(values: np.ndarray) -> tuple[float, float]:
+def symmetric_limits(values: np.ndarray, percentile: float = 99.7) -> tuple[float, float]:
     sizes = abs(_finite(values))
-    largest = float(np.percentile(sizes, 99.7)) or float(sizes.max()) or 1.0
+    largest = float(np.percentile(sizes, percentile)) or float(sizes.max()) or 1.0
     return -largest, largest
 
 

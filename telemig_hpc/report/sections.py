@@ -47,7 +47,7 @@ def draw_gathers(
         names = [f"{n}: ({x:.4g}, {y:.4g}) km" for n, (y, x) in enumerate(points_km, 1)]
         (map_width,), map_height, _ = fitted([image.x_km], image.y_km, width, 300)
         sheet = Sheet(LEFT + width + 18, map_top + map_height + BELOW + 8, [title])
-        stack = Panel("", image.image, "", limits=symmetric_limits(image.image))
+        stack = Panel("", image.image, "")
         box = LEFT, map_top, map_width, map_height
         plot = draw_map(sheet, box, axes_of(image), stack, cuts.depths[0], stations_km)
         for number, point_km in enumerate(points_km[:, None], 1):

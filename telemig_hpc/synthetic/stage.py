@@ -16,7 +16,7 @@ from telemig_hpc.waves.grid import Extent, Grid, apply_along, sinc_interpolation
 # At the top of the band, where the pulse has all but died. By the number of the model's axes.
 POINTS_PER_WAVELENGTH = {2: 6.0, 3: 4.0}
 # Cells grow as this power of the period, so lower frequencies, which hold the pulse, are the better sampled.
-_GROWTH = 0.6
+_GROWTH = 0.4
 _GRIDS_PER_OCTAVE, _COARSEST_BAND = 8, 12
 # Speeds that differ by less than this share scatter nothing that a record would show.
 _SAME = 2e-4
@@ -95,20 +95,21 @@ class Stage:
         return grid.shape[0] - grid.absorbing_cells - 2
 
     def speeds(self, grid: Grid) -> np.ndarray:
-        """The model's slowness, low-passed to what the grid can hold.
+        """The model with 1/c², which the equation is linear in, low-passed to what the grid can hold.
 
         Means over cells would weaken a reflection by 17% at six points per wavelength, and by an amount that
         depends on where the interface lies within its cell.
         """
         filters = [_low_pass(self.model.z_km, grid.axes[0], mirror_km=self.extent[0][0])]
         filters += map(_low_pass, self.model.axes[1:], grid.axes[1:])
-        slowness = apply_along(filters, 1 / self.model.vp_km_s)
+        squares, base = apply_along(filters, self.model.vp_km_s**-2.0), self.base_speed_km_s**-2
         bottom_km = self.extent[0][1]
-        faded = ramp(grid.axes[0], bottom_km - self.fade_km, bottom_km)
-        slowness += np.multiply.outer(faded, 1 / self.base_speed_km_s - slowness[-1])
-        slowness[self.source_row(grid) - 1 :] = 1 / self.base_speed_km_s
-        # The filter overshoots beside a step, which must not take the slowness to zero.
-        return level_at_sides(grid, 1 / slowness.clip(0.5 / self.model.vp_km_s.max()))
+        squares += np.multiply.outer(
+            ramp(grid.axes[0], bottom_km - self.fade_km, bottom_km), base - squares[-1]
+        )
+        squares[self.source_row(grid) - 1 :] = base
+        # Beside a step of more than 3.5 times in speed, the filter's overshoot would pass zero.
+        return level_at_sides(grid, squares.clip(1e-3 * base) ** -0.5)
 
     def rise_times_s(self, slownesses: np.ndarray, depth_km: float | None = None) -> np.ndarray:
         """From a depth, or the extent's base, to the surface, in the laterally averaged model."""

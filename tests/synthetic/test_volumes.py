@@ -8,14 +8,14 @@ from telemig_hpc import InputError, Model, read_survey, simulate, write_model
 from telemig_hpc.synthetic.models import BUILT_IN, below
 from tests.launching import run_telemig
 
-Z_KM = np.arange(0, 36.1, 0.25)
+Z_KM = np.arange(0, 40.1, 0.25)
 
 
-def simulated(folder, model, max_hz, settings=None, **keys):
+def simulated(folder, model, max_hz, **keys):
     folder.mkdir(exist_ok=True)
     write_model(folder / "given.h5", model)
     config = {"model": {"file": folder / "given.h5"}, "band": {"max_hz": max_hz}, "simulation": keys}
-    return simulate(config, folder / "out", settings=settings)
+    return simulate(config, folder / "out")
 
 
 def propagated(thicknesses_km, speeds_km_s, slowness, omega):
@@ -28,12 +28,11 @@ def propagated(thicknesses_km, speeds_km_s, slowness, omega):
     return speeds_km_s[0] * vertical[-1] / (slope + 1j * vertical[-1] * field)
 
 
-@pytest.mark.parametrize(("settings", "limit"), [({}, 0.012), ({"imaging.points_per_wavelength": 6}, 0.004)])
-def test_flat_layers_agree_with_propagator_matrices(tmp_path, settings, limit):
+def test_flat_layers_agree_with_propagator_matrices(tmp_path):
     column = 5.0 + 1.2 * below(Z_KM, 9.3) + 1.8 * below(Z_KM, 31.0)
     ends_km = np.array([0, 12.0])
     model = Model(ends_km, Z_KM, np.tile(column[:, None, None], (1, 2, 2)), y_km=ends_km)
-    survey = simulated(tmp_path, model, 0.5, settings, events=3, peak_hz=0.15)
+    survey = simulated(tmp_path, model, 0.5, events=3, peak_hz=0.15)
     assert len(survey.stations) == 9 and np.ptp(survey.station_y_km) == 12
     times_s = np.arange(survey.traces.shape[-1]) * survey.sample_interval_s
     hertz = np.arange(0.005, 0.6, 0.005)
@@ -48,7 +47,7 @@ def test_flat_layers_agree_with_propagator_matrices(tmp_path, settings, limit):
             return abs(traces - expected).max()
 
         # The only freedom is the depth at which the wave passes at time zero.
-        assert optimize.minimize_scalar(error, bounds=(-1, 1)).fun < limit
+        assert optimize.minimize_scalar(error, bounds=(-1, 1)).fun < 0.003
 
 
 def ridge(x_km):
@@ -77,8 +76,9 @@ def test_a_model_that_is_the_same_along_one_axis_gives_the_oblique_2d_records(tm
 
 
 def test_a_dipping_plane_turns_the_wave_as_snell_says(tmp_path):
-    axis_km, dips = np.arange(-36.0, 37), np.array([0.12, -0.08])
-    plane_km = 16 + dips[0] * axis_km + dips[1] * axis_km[:, None]
+    axis_km, dips = np.arange(-54.0, 55), np.array([0.12, -0.08])
+    # Deep and wide enough that neither its multiple nor its edges move the direct wave's peak.
+    plane_km = 28 + dips[0] * axis_km + dips[1] * axis_km[:, None]
     model = Model(axis_km, Z_KM, 6.0 + 2.0 * below(Z_KM[:, None, None], plane_km), y_km=axis_km)
     spans = {"station_x_km": [-10, 10], "station_y_km": [-10, 10], "station_spacing_km": 10}
     survey = simulated(tmp_path, model, 0.35, incidence_deg=[0, 25], back_azimuth_deg=[0, 130], **spans)
