@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from telemig_hpc.app.config import Config
-from telemig_hpc.app.planning import Plan
+from telemig_hpc.app.planning import Forecast, Plan
 from telemig_hpc.app.sections.cluster import Cluster
 from telemig_hpc.app.threads import thread_count
 from telemig_hpc.data.errors import InputError
@@ -29,15 +29,25 @@ class Request:
     minutes: int
     memory_gb: float | None
     bytes_per_rank: float | None
+    forecast: Forecast | None = None
+
+    @property
+    def settings(self) -> list[str]:
+        """What the job must be told, so that it runs as planned."""
+        given = [f"solver.memory_gb={self.memory_gb:g}"] if self.memory_gb else []
+        if self.forecast is not None and self.forecast.backend == "petsc":
+            given += [
+                f"solver.{key}={getattr(self.forecast, key)}" for key in ("backend", "method", "group_size")
+            ]
+        return given
 
 
 def size_request(config: Config, plan: Plan) -> Request:
     cluster, memory_gb = config.cluster, config.solver.memory_gb
     ranks, minutes, peak_bytes = cluster.ranks or 1, _UNPLANNED_MINUTES, 1e9 * (memory_gb or 0)
+    forecast = None
     if plan.forecast is not None:
-        # With no limit to fit, blocks stay whole and nothing is kept.
-        least_bytes = plan.forecast(1, 0).peak_bytes
-        limit = 1e9 * memory_gb if memory_gb else max(_USUAL_BYTES, 2 * least_bytes)
+        limit = 1e9 * memory_gb if memory_gb else max(_USUAL_BYTES, 2 * plan.least_bytes)
         ranks = cluster.ranks or plan.useful_ranks(limit)
         if memory_gb is None:
             memory_gb = min(limit, plan.forecast(ranks, limit).ample_bytes) / 1e9
@@ -53,7 +63,7 @@ def size_request(config: Config, plan: Plan) -> Request:
             "lower it, or raise cluster.time_limit_minutes"
         )
     asked = memory_gb and max(_MEMORY_MARGIN * peak_bytes, 1e9 * memory_gb) + _COMPILER_BYTES
-    return Request(ranks, minutes, memory_gb, asked)
+    return Request(ranks, minutes, memory_gb, asked, forecast)
 
 
 def batch_script(

@@ -69,6 +69,7 @@ def load_verb(name: str) -> Verb[Any]:
 def dry_run(name: str, config: Config) -> DryRun:
     """Raises the InputError that the run would. Nothing is written outside a temporary folder."""
     verb, team, arguments = load_verb(name), _DryTeam(Communicator()), ()
+    team.is_plan = True
     with (
         tempfile.TemporaryDirectory() as scratch,
         closing(open_folder(name, verb, config, Path(scratch), overwrite=False)) as folder,

@@ -10,17 +10,16 @@ from telemig_hpc.app import defaults
 from telemig_hpc.app.events import process_events, separation_recipe
 from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
+from telemig_hpc.app.solver_check import check_migration
 from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Rejection, Survey
 from telemig_hpc.imaging.fields import FieldRecipe, event_field
 from telemig_hpc.imaging.layout import POINTS_PER_WAVELENGTH, Layout, plan_layout
-from telemig_hpc.imaging.migration import working_bytes
 from telemig_hpc.imaging.modes import Mode, named_modes
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.imaging.problem import Problem
-from telemig_hpc.parallel.plan import check_memory
 from telemig_hpc.processing.records import FEWEST_STATIONS, is_an_array
 from telemig_hpc.waves.grid import Extent
 
@@ -64,7 +63,7 @@ def plan_for_modes(run: Run, modes: tuple[Mode, ...], sampling: float, sharing_e
         _check_no_buried_fluid(model, extent[0][1])
     near_surface = NearSurface.of(model, *extent[0])
     layout = plan_layout(near_surface.replaced, modes, image_extent, extent, band, sampling, sharing_error)
-    check_memory(working_bytes(layout, len(survey.events), 1), run.config.solver.memory_gb)
+    check_migration(run, layout, len(survey.events))
     return Setup(survey, rejections, model, near_surface, layout)
 
 

@@ -1,28 +1,40 @@
 """The size of a run, and its time and memory on any number of ranks."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from telemig_hpc.app.config import Config
 from telemig_hpc.app.dry_run import DryRun, dry_run
-from telemig_hpc.imaging.budget import INTERPRETER_BYTES, reserve_bytes
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.imaging.budget import (
+    INTERPRETER_BYTES,
+    MigrationWork,
+    events_per_rank,
+    fitted_tasks,
+    images_bytes,
+    reserve_bytes,
+    working_bytes,
+)
 from telemig_hpc.imaging.elastic.problem import ElasticProblem
 from telemig_hpc.imaging.elastic.worker import ElasticMigration
-from telemig_hpc.imaging.forecast import Rates, cpu_seconds, measure_rates
+from telemig_hpc.imaging.forecast import Passes, Timings, cpu_seconds, forecast_passes, time_tasks
 from telemig_hpc.imaging.layout import Layout
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.plan import assign, default_memory_bytes
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers import petsc
+from telemig_hpc.solvers.choice import allowed_solvers, choose_solver, most_ranks
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.waves.elastic import unknowns_per_node
 
 # More ranks are of use while each does this share of what it would do alone.
 _LEAST_EFFICIENCY = 0.5
-_MOST_RANKS = 4096
+_USUAL_GROUP = 8
 # An elastic run checks its memory before it knows which events it will leave out.
 _ELASTIC_MARGIN = 1.25
 # Loading the compiled kernels, and writing the results with their figures.
@@ -35,6 +47,7 @@ class Forecast(NamedTuple):
     """`ample_bytes` is the least limit on memory under which the run is as quick as under the one given.
 
     `longest_s` differs from `seconds` for an inversion, which may go on to `inversion.max_iterations`.
+    Where no solver `fits` the limit, the figures are those of the one that comes nearest.
     """
 
     ranks: int
@@ -42,38 +55,43 @@ class Forecast(NamedTuple):
     ample_bytes: float
     seconds: float
     longest_s: float
+    backend: str = "embedded"
+    method: str = "direct"
+    group_size: int = 1
+    fits: bool = True
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`forecast(ranks, limit_bytes)` is None for a verb whose cost is not modelled."""
+    """`forecast(ranks, limit_bytes)` is None for a verb whose cost is not modelled.
+
+    A rank needs `least_bytes` under the leanest solver, and `rank_counts` are the jobs worth comparing.
+    """
 
     facts: dict[str, Any]
     forecast: Callable[[int, float], Forecast] | None = None
+    least_bytes: float = 0.0
+    rank_counts: tuple[int, ...] = tuple(2**power for power in range(13))
 
     def useful_ranks(self, limit_bytes: float) -> int:
-        """A power of two."""
+        """Efficiency is reckoned against the fewest ranks on which the job fits."""
         if self.forecast is None:
             return 1
-        ranks, alone_s = 1, self.forecast(1, limit_bytes).seconds
-        while ranks < _MOST_RANKS:
-            if alone_s / self.forecast(2 * ranks, limit_bytes).seconds < _LEAST_EFFICIENCY * 2 * ranks:
-                break
-            ranks *= 2
-        return ranks
+        useful, least_s = self.rank_counts[0], None
+        for ranks in self.rank_counts:
+            if (forecast := self.forecast(ranks, limit_bytes)).fits:
+                least_s = min(least_s or np.inf, ranks * forecast.seconds)
+                if least_s < _LEAST_EFFICIENCY * ranks * forecast.seconds:
+                    break
+                useful = ranks
+        return useful
 
 
 def make_plan(verb: str, config: Config) -> Plan:
     dry, settings = dry_run(verb, config), SolverSettings(**config.solver.model_dump())
     # The appraisal verbs build the same problem, but solve it any number of times.
     if verb in ("migrate", "gradient", "invert") and (problem := dry.argument(Problem)):
-        solver = create_solver(settings)
-        rates = measure_rates(problem, solver, limit_bytes(config, 1))
-        facts = _facts(problem.layout, len(problem.fields), len(problem.tasks(1)), solver.description)
-        facts["grids"] = [
-            {"shape": list(grid.shape), "spacing_km": float(grid.spacing_km)} for grid in problem.layout.grids
-        ]
-        return Plan(facts, partial(_scalar, verb, dry, rates))
+        return _scalar_plan(verb, dry, problem, config, settings)
     if elastic := dry.argument(ElasticProblem):
         return _elastic_plan(dry, elastic, settings)
     return Plan({})
@@ -84,36 +102,88 @@ def limit_bytes(config: Config, ranks_on_a_machine: int) -> float:
     return 1e9 * (config.solver.memory_gb or 0) or default_memory_bytes(ranks_on_a_machine)
 
 
-def _facts(layout: Layout, events: int, tasks: int, solver: str) -> dict[str, Any]:
+def _facts(layout: Layout, events: int, tasks: int) -> dict[str, Any]:
     return {
         "events": events,
         "modes": [mode.name for mode in layout.modes],
         "frequencies_hz": layout.frequencies_hz.tolist(),
         "image_shape": list(layout.image_shape),
         "tasks": tasks,
-        "solver": solver,
     }
 
 
-def _scalar(verb: str, dry: DryRun, rates: Rates, ranks: int, limit: float) -> Forecast:
-    problem = rates.problem
-    whole = rates.passes(ranks, limit, problem.layout.band.max_hz)
+def _scalar_plan(verb: str, dry: DryRun, problem: Problem, config: Config, settings: SolverSettings) -> Plan:
+    layout, work = problem.layout, MigrationWork(problem.layout, len(problem.fields))
+
+    @cache
+    def choose(ranks: int, limit: float) -> SolverSettings:
+        """As the run would here. A job that cannot do without PETSc is planned with it, present or not."""
+        with suppress(InputError):
+            chosen = choose_solver(settings, work, ranks, limit, petsc.unavailable_because)
+            if work.least_bytes(chosen) <= limit:
+                return chosen
+        return choose_solver(settings, work, ranks, limit, lambda: None)
+
+    counts = tuple((settings.group_size or 1) << power for power in range(13))
+    counts = tuple(count for count in counts if count <= most_ranks(settings))
+    first = choose(counts[0], limit_bytes(config, 1))
+    can_run = first.group_size == 1 and (first.backend == "embedded" or not petsc.unavailable_because())
+    timings = time_tasks(problem, first, limit_bytes(config, 1)) if can_run else None
+    facts = _facts(layout, work.events, len(problem.tasks(1))) | {
+        "grids": [{"shape": list(grid.shape), "spacing_km": float(grid.spacing_km)} for grid in layout.grids],
+        "images_bytes": images_bytes(layout, work.events, verb != "migrate"),
+        "is_timed": timings is not None,
+    }
+    # Small groups keep most of their speed, so a job is not sized for the leanest of all.
+    options = allowed_solvers(settings, config.cluster.ranks or (settings.group_size or _USUAL_GROUP))
+    if not problem.is_volume or (options[0].backend == "embedded" and petsc.unavailable_because()):
+        options = options[:1]
+    forecast = cache(partial(_scalar, verb, dry, problem, choose, timings))
+    return Plan(facts, forecast, min(map(work.least_bytes, options)), counts)
+
+
+def _scalar(
+    verb: str,
+    dry: DryRun,
+    problem: Problem,
+    choose: Callable[[int, float], SolverSettings],
+    timings: Timings | None,
+    ranks: int,
+    limit: float,
+) -> Forecast:
+    settings, layout, events = choose(ranks, limit), problem.layout, len(problem.fields)
+    tasks, spare = fitted_tasks(problem, settings, ranks, limit)
+
+    def passes(max_hz: float) -> Passes:
+        is_used = problem.frequency_weights(max_hz) > 0
+        used = [task for task in tasks if is_used[task.frequency]]
+        return forecast_passes(problem, settings, used, ranks, spare, timings)
+
+    whole, working = (
+        passes(layout.band.max_hz),
+        partial(working_bytes, layout, events, events_per_rank(tasks, settings), settings),
+    )
     kept = 0 if verb == "migrate" else whole.kept_bytes
-    peak = rates.working_bytes(ranks, limit, verb != "migrate") + kept
-    peak += max(dry.held_bytes - INTERPRETER_BYTES, 0)
-    ample = rates.working_bytes(ranks, limit, True) + reserve_bytes(problem.layout) + kept
-    seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, len(problem.fields)) + whole.forward_s
-    if verb != "invert":
-        seconds += whole.adjoint_s * (verb == "gradient")
-        return Forecast(ranks, peak, ample, seconds, seconds)
-    *early, last = dry.settings["inversion"]["stages_hz"]
-    most = dry.settings["inversion"]["max_iterations"]
-    evaluations_s = [sum(rates.passes(ranks, limit, max_hz)[:2]) for max_hz in (*early, last)]
-    longest_s = seconds + evaluations_s[-1] * most * (_TRIALS + 1 / _STAGE_ITERATIONS)
+    peak = working(verb != "migrate") + kept + max(dry.held_bytes - INTERPRETER_BYTES, 0)
+    ample = working() + reserve_bytes(layout) + kept
+    seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, events) + whole.forward_s
+    longest_s = seconds = seconds + whole.adjoint_s * (verb == "gradient")
+    if verb == "invert":
+        inversion = dry.settings["inversion"]
+        evaluations_s = [sum(passes(max_hz)[:2]) for max_hz in inversion["stages_hz"]]
+        usual_s, most_s = _inversion_seconds(evaluations_s, inversion["max_iterations"])
+        seconds, longest_s = seconds + usual_s, seconds + most_s
+    solver = settings.backend, settings.method, settings.group_size or 1
+    return Forecast(ranks, peak, ample, seconds, longest_s, *solver, bool(working() <= limit))
+
+
+def _inversion_seconds(evaluations_s: list[float], most: int) -> tuple[float, float]:
+    """The usual and the longest, from the seconds of one misfit and gradient in each stage."""
+    usual_s = 0.0
     for number, evaluation_s in enumerate(evaluations_s[:-1] + evaluations_s[-1:] * _LAST_STAGE_ROUNDS):
         if (iterations := min(_STAGE_ITERATIONS, most - number * _STAGE_ITERATIONS)) > 0:
-            seconds += evaluation_s * (1 + _TRIALS * iterations)
-    return Forecast(ranks, peak, ample, seconds, max(seconds, longest_s))
+            usual_s += evaluation_s * (1 + _TRIALS * iterations)
+    return usual_s, max(usual_s, evaluations_s[-1] * most * (_TRIALS + 1 / _STAGE_ITERATIONS))
 
 
 def _elastic_plan(dry: DryRun, problem: ElasticProblem, settings: SolverSettings) -> Plan:
@@ -132,10 +202,10 @@ def _elastic_plan(dry: DryRun, problem: ElasticProblem, settings: SolverSettings
         for own in problem.batches:
             costs = problem.costs(problem.tasks(own, ranks))
             seconds += rate * np.bincount(assign(costs, ranks), costs).max()
-        return Forecast(ranks, peak, _ELASTIC_MARGIN * peak, seconds, seconds)
+        return Forecast(ranks, peak, _ELASTIC_MARGIN * peak, seconds, seconds, worker.describe().split()[0])
 
     count = sum(len(problem.tasks(own, 1)) for own in problem.batches)
-    facts = _facts(problem.domain.layout, len(problem.motions), count, worker.describe())
+    facts = _facts(problem.domain.layout, len(problem.motions), count)
     facts["modes"] = dry.settings["imaging"]["modes"]
     facts["grids"] = [{"shape": list(problem.domain.mesh(0).shape), "spacing_km": None}]
-    return Plan(facts, forecast)
+    return Plan(facts | {"is_timed": True}, forecast, peak)

@@ -1,4 +1,4 @@
-"""What a migration will cost, from a few of its own tasks, solved and timed on this machine."""
+"""What a migration will cost. In 2-D a few of its own tasks are timed here, to correct the model."""
 
 import math
 import time
@@ -8,18 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemig_hpc.imaging.budget import fitted_tasks, working_bytes
+from telemig_hpc.imaging.budget import fitted_tasks, frequency_costs, task_seconds, working_bytes
 from telemig_hpc.imaging.condition import ImageMap
-from telemig_hpc.imaging.layout import Task, assign_tasks, task_costs
+from telemig_hpc.imaging.layout import Task, assign_tasks
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.imaging.task import TaskSolver
-from telemig_hpc.solvers.protocol import Solver
+from telemig_hpc.parallel.group import Group
+from telemig_hpc.parallel.plan import free_bytes
+from telemig_hpc.solvers.selection import SolverSettings, create_solver
 
-# No task is timed that should take longer than this, bar the cheapest.
+# No task is timed that should take longer than this.
 _LONGEST_SAMPLE_S = 3.0
 _SAMPLED_QUANTILES = (0.0, 0.35, 0.65, 0.9)
 # A modest figure for summing images over ranks, and for the pages that are touched in making them.
 _BYTES_PER_S = 0.5e9
+# Where nothing is timed: for each value of a field, its source and its products; and for each of an image.
+_FIELD_VALUE_S, _IMAGE_VALUE_S = 100e-9, 40e-9
 
 
 class Passes(NamedTuple):
@@ -38,83 +42,92 @@ def cpu_seconds(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 @dataclass(frozen=True)
-class Rates:
-    """For sampled tasks of rising `costs`: seconds of each pass for a unit of cost, and bytes for a node.
+class Timings:
+    """For sampled tasks of rising modelled seconds, `costs`: each pass's real seconds for a modelled one.
 
     `map_s` takes one event's products, for one mode, from a typical grid to the image.
     """
 
-    problem: Problem
-    itemsize: int
+    settings: SolverSettings
     costs: np.ndarray
-    forward_s: np.ndarray
-    adjoint_s: np.ndarray
-    factor_bytes: np.ndarray
+    forward: np.ndarray
+    adjoint: np.ndarray
     map_s: float
 
-    def passes(self, ranks: int, limit_bytes: float, max_hz: float) -> Passes:
-        problem, layout = self.problem, self.problem.layout
-        tasks, spare = fitted_tasks(problem, ranks, limit_bytes, self.itemsize)
-        is_used = problem.frequency_weights(max_hz) > 0
-        tasks = [task for task in tasks if is_used[task.frequency]]
-        costs = task_costs(layout, tasks)
-        owners = assign_tasks(tasks, costs, ranks)
-        forward, adjoint, per_node = (
-            np.interp(costs, self.costs, own) for own in (self.forward_s, self.adjoint_s, self.factor_bytes)
+
+def forecast_passes(
+    problem: Problem,
+    settings: SolverSettings,
+    tasks: list[Task],
+    ranks: int,
+    spare_bytes: float,
+    timings: Timings | None,
+) -> Passes:
+    layout, size = problem.layout, settings.group_size or 1
+    frequencies, events = np.array([(task.frequency, len(task.events)) for task in tasks]).T
+    _, event_s, factor_bytes, event_bytes = frequency_costs(layout, settings)[:, frequencies]
+    costs = task_seconds(layout, tasks, settings)
+    if timings is not None and timings.settings == settings:
+        forward, adjoint = (
+            costs * np.interp(costs, timings.costs, own) for own in (timings.forward, timings.adjoint)
         )
-        nodes, values = np.array([_sizes(problem, task) for task in tasks]).T
-        wanted = np.bincount(owners, per_node * nodes + self.itemsize * values)
-        solving, gradients = np.bincount(owners, forward * costs), np.bincount(owners, adjoint * costs)
-        mapped: dict[tuple[int, ...], set[int]] = {}
-        for task, owner in zip(tasks, owners, strict=True):
-            levels = (layout.level(mode.receiver.wave, task.frequency) for mode in layout.modes)
-            mapped.setdefault((owner, *levels), set()).update(task.events)
-        events = np.bincount([key[0] for key in mapped], [len(own) for own in mapped.values()])
-        images_s = 8 * math.prod(problem.images_shape) / _BYTES_PER_S * (2 if ranks > 1 else 1)
-        fixed = events * len(layout.modes) * self.map_s + images_s
-        solved_again = solving * (1 - np.minimum(spare / wanted, 1))
-        return Passes(
-            float((solving + fixed).max()),
-            float((gradients + solved_again + fixed).max()),
-            float(min(wanted.max(), spare)),
-        )
+        map_s = timings.map_s
+    else:
+        fields_s = _FIELD_VALUE_S * events * _values_per_event(problem)[frequencies] / size
+        forward, adjoint = costs + fields_s, events * event_s + fields_s
+        map_s = _IMAGE_VALUE_S * math.prod(layout.image_shape)
+    owners = assign_tasks(tasks, costs, ranks // size)
+    # A group may have no task.
+    wanted = np.maximum(np.bincount(owners, factor_bytes + events * event_bytes), 1)
+    solving, gradients = np.bincount(owners, forward), np.bincount(owners, adjoint)
+    mapped: dict[tuple[int, ...], set[int]] = {}
+    for task, owner in zip(tasks, owners, strict=True):
+        levels = (layout.level(mode.receiver.wave, task.frequency) for mode in layout.modes)
+        mapped.setdefault((owner, *levels), set()).update(task.events)
+    maps = np.bincount([key[0] for key in mapped], [math.ceil(len(own) / size) for own in mapped.values()])
+    images_s = 8 * math.prod(problem.images_shape) / _BYTES_PER_S * (2 if ranks > 1 else 1)
+    fixed = maps * len(layout.modes) * map_s + images_s
+    solved_again = solving * (1 - np.minimum(spare_bytes / wanted, 1))
+    return Passes(
+        float((solving + fixed).max()),
+        float((gradients + solved_again + fixed).max()),
+        float(min(wanted.max(), spare_bytes)),
+    )
 
-    def working_bytes(self, ranks: int, limit_bytes: float, with_adjoint: bool) -> float:
-        tasks, _ = fitted_tasks(self.problem, ranks, limit_bytes, self.itemsize)
-        layout, widest = self.problem.layout, max(len(task.events) for task in tasks)
-        return working_bytes(layout, len(self.problem.fields), widest, self.itemsize, with_adjoint)
 
-
-def measure_rates(problem: Problem, solver: Solver, limit_bytes: float) -> Rates:
-    layout, task_solver = problem.layout, TaskSolver(problem, solver)
-    tasks, _ = fitted_tasks(problem, 1, limit_bytes, solver.dtype.itemsize)
-    costs = task_costs(layout, tasks)
-    order = np.argsort(costs, kind="stable")
+def time_tasks(problem: Problem, settings: SolverSettings, limit_bytes: float) -> Timings | None:
+    """On one rank. None for a volume, and where the tasks are too large to try here."""
+    layout, limit_bytes = problem.layout, min(limit_bytes, free_bytes())
+    if problem.is_volume or working_bytes(layout, len(problem.fields), 1, settings) > free_bytes():
+        return None
+    tasks, _ = fitted_tasks(problem, settings, 1, limit_bytes)
+    costs = task_seconds(layout, tasks, settings)
+    if costs.min() > _LONGEST_SAMPLE_S:
+        return None
+    solver, order = TaskSolver(problem, create_solver(settings, Group())), np.argsort(costs, kind="stable")
     rows: list[tuple[float, ...]] = []
     for number in dict.fromkeys(order[(len(order) * np.array(_SAMPLED_QUANTILES)).astype(int)]):
         if rows and (rows[-1][1] + rows[-1][2]) * costs[number] > _LONGEST_SAMPLE_S:
             break
         # The first solve on a grid also compiles and analyses, which a run does only once.
-        task_solver.solve(tasks[number], task_solver.start_speeds).release()
+        solver.solve(tasks[number], solver.start_speeds).release()
         if not rows:
-            _time_task(problem, task_solver, tasks[number])
-        forward_s, adjoint_s, size = _time_task(problem, task_solver, tasks[number])
-        nodes, values = _sizes(problem, tasks[number])
-        per_node = (size - solver.dtype.itemsize * values) / nodes
-        rows.append((costs[number], forward_s / costs[number], adjoint_s / costs[number], per_node))
-    sampled, forward, adjoint, factors = np.array(rows).T
-    return Rates(problem, solver.dtype.itemsize, sampled, forward, adjoint, factors, _time_map(problem))
+            _time_task(problem, solver, tasks[number])
+        rows.append(
+            (costs[number], *(own / costs[number] for own in _time_task(problem, solver, tasks[number])))
+        )
+    sampled, forward, adjoint = np.array(rows).T
+    return Timings(settings, sampled, forward, adjoint, _time_map(problem))
 
 
-def _sizes(problem: Problem, task: Task) -> tuple[int, int]:
-    """The nodes of a task's operators, and the values in its fields."""
+def _values_per_event(problem: Problem) -> np.ndarray:
+    """In one event's fields, at each frequency."""
     layout = problem.layout
-    nodes = {wave: layout.grids[layout.level(wave, task.frequency)].size for wave in layout.legs}
-    values = sum(nodes[wave] * len(legs) * len(task.events) for wave, legs in layout.legs.items())
-    return sum(nodes.values()), values
+    sizes = np.array([grid.size for grid in layout.grids])
+    return np.sum([sizes[layout.grid_of[wave]] * len(legs) for wave, legs in layout.legs.items()], axis=0)
 
 
-def _time_task(problem: Problem, solver: TaskSolver, task: Task) -> tuple[float, float, int]:
+def _time_task(problem: Problem, solver: TaskSolver, task: Task) -> tuple[float, float]:
     layout, weights = problem.layout, np.ones(len(problem.layout.modes))
     grids = [layout.grids[layout.level(mode.receiver.wave, task.frequency)] for mode in layout.modes]
     products = [np.ones((grid.size, len(task.events))) for grid in grids]
@@ -122,9 +135,8 @@ def _time_task(problem: Problem, solver: TaskSolver, task: Task) -> tuple[float,
     solved, solve_s = cpu_seconds(lambda: solver.solve(task, solver.start_speeds))
     _, products_s = cpu_seconds(lambda: solved.add_products(weights, products, task.events.start))
     _, adjoint_s = cpu_seconds(lambda: solved.add_gradients(weights, products, task.events.start, gradients))
-    size = solved.nbytes
     solved.release()
-    return solve_s + products_s, adjoint_s, size
+    return solve_s + products_s, adjoint_s
 
 
 def _time_map(problem: Problem) -> float:

@@ -45,6 +45,28 @@ def assign_in_runs(costs: np.ndarray, ranks: int) -> np.ndarray:
     return np.repeat(np.arange(ranks), np.diff(ends(high)))
 
 
+def split_by_cost(
+    fixed: np.ndarray, each: np.ndarray, counts: np.ndarray, most: int, workers: int
+) -> tuple[np.ndarray, float]:
+    """The pieces to cut each task into, and the largest load that a worker then has.
+
+    A piece takes up to `most` of its task's `counts` items, and costs `fixed`, and `each` for an item. Only
+    the costliest are cut further, since each cut repeats the fixed cost.
+    """
+    fewest = -(-counts // most)
+    best, least, target = fewest, np.inf, (fixed + each * counts).max()
+    while True:
+        affordable = np.maximum((target - fixed) / each + 1e-6, 1).astype(int)
+        pieces = np.maximum(-(-counts // affordable), fewest)
+        costs = np.repeat(fixed + each * counts / pieces, pieces)
+        load = costs.max() if len(costs) <= workers else np.bincount(assign(costs, workers), costs).max()
+        if load < (1 - _WORTHWHILE_GAIN) * least:
+            best, least = pieces, load
+        if costs.max() < load / 2 or target < (fixed + each).max():
+            return best, float(least)
+        target = 0.85 * min(target, costs.max())
+
+
 def better_of(owners: np.ndarray, candidate: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """The candidate assignment, or the present one if that is nearly as good."""
     before, after = (np.bincount(plan, costs).max() for plan in (owners, candidate))
@@ -55,7 +77,7 @@ def equal_shares(count: int, parts: int) -> list[int]:
     return [count // parts + (part < count % parts) for part in range(parts)]
 
 
-def check_memory(needed_bytes: float, memory_gb: float | None) -> None:
+def check_memory(needed_bytes: float, memory_gb: float | None, other_remedy: str = "") -> None:
     """Refuse a job whose single task cannot fit in `solver.memory_gb`, or in its share of what is free."""
     ranks, advice = launcher_neighbours(), "lower band.max_hz, or narrow imaging.x_km or imaging.z_km"
     if memory_gb:
@@ -65,7 +87,7 @@ def check_memory(needed_bytes: float, memory_gb: float | None) -> None:
         cause = f"{limit / 1e9:.3g} GB are free"
         cause += f" for each of {ranks}; start fewer on a machine, {advice}" if ranks > 1 else f"; {advice}"
     if needed_bytes > limit:
-        raise InputError(f"each rank needs about {needed_bytes / 1e9:.3g} GB, but {cause}")
+        raise InputError(f"each rank needs about {needed_bytes / 1e9:.3g} GB, but {cause}{other_remedy}")
 
 
 def limit_bytes(memory_gb: float | None, ranks_on_this_machine: int) -> float:

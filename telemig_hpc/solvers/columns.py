@@ -1,6 +1,6 @@
 """A domain-decomposition preconditioner for the Helmholtz operator, whose memory grows as the unknowns.
 
-It is restricted additive Schwarz (Cai and Sarkis 1999) on overlapping columns that run the grid's whole depth,
+It is restricted additive Schwarz (Cai and Sarkis 1999) on overlapping columns as deep as the grid,
 with absorbing layers on their sides. A column takes the mean of its stencils at each depth, so its operator
 separates (Plessix and Mulder 2003): in the lateral eigenvectors it is tridiagonal in depth. That solves for
 layering and for steep waves at once, and leaves the iterations only what varies sideways.

@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.parallel import plan
+from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.group import Group
 from telemig_hpc.solvers import petsc
+from telemig_hpc.solvers.choice import Workload, choose_solver
 from telemig_hpc.solvers.embedded import EmbeddedSolver
 from telemig_hpc.solvers.protocol import Factors, Solver, WaveOperator
 from telemig_hpc.solvers.settings import SolverSettings
 
-__all__ = ["SolverSettings", "create_solver", "factor_operator"]
+__all__ = ["SolverSettings", "create_solver", "factor_operator", "shared_solver"]
 
 
 def create_solver(settings: SolverSettings, group: Group | None = None) -> Solver:
@@ -24,6 +27,18 @@ def create_solver(settings: SolverSettings, group: Group | None = None) -> Solve
     if reason := petsc.unavailable_because():
         raise InputError(f"{key} asks for PETSc, but {reason}")
     return petsc.PetscSolver(settings, group)
+
+
+def shared_solver(
+    communicator: Communicator, settings: SolverSettings, work: Workload
+) -> tuple[Solver, Group, SolverSettings, float]:
+    """On all ranks together: the solver that suits the work, its group and settings, and a rank's bytes."""
+    limit = plan.limit_bytes(settings.memory_gb, communicator.ranks_on_this_machine())
+    # The limit decides the solver and shapes the tasks, so all ranks take the smallest.
+    limit = communicator.broadcast(min(communicator.gather(limit), default=None))
+    settings = choose_solver(settings, work, communicator.size, limit, petsc.unavailable_because)
+    group = communicator.split(settings.group_size or 1)
+    return create_solver(settings, group), group, settings, limit
 
 
 def factor_operator(solver: Solver, operator: WaveOperator) -> Factors:

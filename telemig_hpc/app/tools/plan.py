@@ -25,16 +25,19 @@ def main(arguments: argparse.Namespace) -> int:
     config = planned_config(arguments)
 
     from telemig_hpc.app.planning import limit_bytes, make_plan
+    from telemig_hpc.solvers import petsc
 
     plan = make_plan(arguments.verb, config)
     report = {"verb": arguments.verb, **plan.facts}
     if plan.forecast is not None:
         cores = config.cluster.ranks_per_node or os.cpu_count() or 1
         useful = plan.useful_ranks(limit_bytes(config, cores))
-        counts = {1, 2, config.cluster.ranks or 1}
-        counts |= {2**power for power in range(useful.bit_length())}
+        counts = {*plan.rank_counts[:2], *(count for count in plan.rank_counts if count <= useful)}
+        counts |= {config.cluster.ranks or useful}
         forecasts = [plan.forecast(ranks, limit_bytes(config, min(ranks, cores))) for ranks in sorted(counts)]
         report |= {"useful_ranks": useful, "forecasts": [own._asdict() for own in forecasts]}
+        if any(own.backend == "petsc" for own in forecasts) and (reason := petsc.unavailable_because()):
+            report["warning"] = f"MUMPS and the iterative solver need PETSc, but here {reason}"
     print(json.dumps(report, indent=1) if arguments.json else _as_text(report))
     return 0
 
@@ -53,6 +56,10 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
+def solver_name(backend: str, method: str) -> str:
+    return "iterative" if method == "iterative" else "MUMPS" if backend == "petsc" else backend
+
+
 def _as_text(report: dict[str, Any]) -> str:
     if "forecasts" not in report:
         return f"No fault was found. Time and memory are not forecast for {report['verb']}."
@@ -62,25 +69,39 @@ def _as_text(report: dict[str, Any]) -> str:
         + (f" at {grid['spacing_km']:.3g} km" if grid["spacing_km"] else " at the finest")
         for grid in report["grids"]
     ]
+    images = (
+        f"; all events' take {report['images_bytes'] / 1e9:.2g} GB of a rank"
+        if "images_bytes" in report
+        else ""
+    )
     facts = {
         "events": report["events"],
         "modes": ", ".join(report["modes"]),
         "frequencies": f"{len(frequencies)}, from {frequencies[0]:.3g} to {frequencies[-1]:.3g} Hz",
-        "grids (z, x)": f"\n{'':14}".join(grids),
-        "image (z, x)": _shape(report["image_shape"]),
+        "axes": "z, y, x" if len(report["image_shape"]) > 2 else "z, x",
+        "grids": f"\n{'':14}".join(grids),
+        "image": _shape(report["image_shape"]) + images,
         "tasks": report["tasks"],
-        "solver": report["solver"],
+        "times": "from tasks timed here"
+        if report["is_timed"]
+        else "from a model of the solvers; none was run",
         "useful ranks": f"up to {report['useful_ranks']}",
     }
     is_open_ended = report["verb"] == "invert"
     lines = [f"{name:14}{value}" for name, value in facts.items()]
-    lines += ["", "ranks  memory per rank  estimated time" + "  at max_iterations" * is_open_ended]
+    lines += [
+        "",
+        "ranks  solver     group  memory per rank  estimated time" + "  at max_iterations" * is_open_ended,
+    ]
     for own in report["forecasts"]:
-        longest = f"{duration(own['longest_s']):>19}" * is_open_ended
+        line = f"{own['ranks']:5}  {solver_name(own['backend'], own['method']):11}{own['group_size']:5}"
+        line += f"{own['peak_bytes'] / 1e9:14.2f} GB{duration(own['seconds']):>16}"
         lines.append(
-            f"{own['ranks']:5}{own['peak_bytes'] / 1e9:14.2f} GB{duration(own['seconds']):>16}{longest}"
+            line
+            + f"{duration(own['longest_s']):>19}" * is_open_ended
+            + "  over the memory limit" * (not own["fits"])
         )
-    return "\n".join(lines)
+    return "\n".join(lines + (["", report["warning"]] if "warning" in report else []))
 
 
 def _shape(counts: list[int]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from telemig_hpc.app.catalogue import VERBS
 from telemig_hpc.app.command_line import add_run_arguments, positive_count
-from telemig_hpc.app.tools.plan import planned_config
+from telemig_hpc.app.tools.plan import planned_config, solver_name
 from telemig_hpc.data.errors import InputError, RunError
 from telemig_hpc.parallel.library import find_library
 
@@ -26,6 +26,7 @@ def main(arguments: argparse.Namespace) -> int:
     from telemig_hpc.app.planning import make_plan
     from telemig_hpc.app.run import default_folder, open_folder
     from telemig_hpc.data import files
+    from telemig_hpc.solvers import petsc
 
     config = planned_config(arguments)
     if not arguments.print and shutil.which("sbatch") is None:
@@ -34,6 +35,8 @@ def main(arguments: argparse.Namespace) -> int:
     # What the job would refuse is better known before its wait in the queue.
     open_folder(arguments.verb, load_verb(arguments.verb), config, out, arguments.overwrite).close()
     request = size_request(config, make_plan(arguments.verb, config))
+    if request.forecast and request.forecast.backend == "petsc" and (reason := petsc.unavailable_because()):
+        raise InputError(f"this job needs PETSc, for its [solver] settings or to fit in memory, but {reason}")
     library = None if config.cluster.mpi else find_library()
     if request.ranks > 1 and not (library or config.cluster.mpi):
         raise InputError(
@@ -42,7 +45,7 @@ def main(arguments: argparse.Namespace) -> int:
     plugin = config.cluster.mpi or (library.srun_plugin if library else "none")
 
     command = [sys.executable, "-m", "telemig_hpc", arguments.verb, str(Path(arguments.config).absolute())]
-    given = arguments.set + ([f"solver.memory_gb={request.memory_gb:g}"] if request.memory_gb else [])
+    given = arguments.set + request.settings
     command += ["--out", str(out), *(["--set", *dict.fromkeys(given)] if given else [])]
     script = batch_script(config.cluster, request, plugin, command, out, arguments.overwrite)
     if arguments.print:
@@ -59,5 +62,7 @@ def main(arguments: argparse.Namespace) -> int:
     sys.stderr.write(sent.stderr)
     job = sent.stdout.strip().rpartition("\n")[2].partition(";")[0]
     print(f"submitted job {job}: {request.ranks} rank(s) for up to {request.minutes} minutes at a time")
+    if own := request.forecast:
+        print(f"it will use the {solver_name(own.backend, own.method)} solver, in groups of {own.group_size}")
     print(f"its script is {path}, and its log will be {out}.{job}.log")
     return 0

@@ -1,6 +1,7 @@
 """Making factors through PETSc, and reusing MUMPS's analyses."""
 
 import gc
+import math
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,8 @@ from telemig_hpc.solvers.petsc.mumps import MumpsFactors
 from telemig_hpc.solvers.petsc.system import System
 from telemig_hpc.solvers.protocol import WaveOperator
 from telemig_hpc.solvers.settings import SolverSettings
+
+_SLAB_NODES = 2**17
 
 
 class PetscSolver:
@@ -49,7 +52,7 @@ class PetscSolver:
     def factor_operator(self, operator: WaveOperator) -> MumpsFactors | KrylovFactors:
         """Each rank assembles only the rows of its own planes of depth."""
         shape = operator.grid.shape
-        rows = operator.matrix(self._group.own(shape[0]))
+        rows = _assembled(operator, self._group.own(shape[0]))
         if self._settings.method != "iterative":
             return self.factor(rows, shape)
         columns = Columns(rows, shape, operator._stretches[1:], self._group)
@@ -75,3 +78,14 @@ class PetscSolver:
     def _default(self, options: dict) -> None:
         for name in options.keys() - self._given:
             self._petsc.Options()[name] = options[name]
+
+
+def _assembled(operator: WaveOperator, planes: slice) -> sparse.csr_array:
+    """A few planes at a time, since assembly takes several times the memory of its result."""
+    shape = operator.grid.shape
+    step = max(_SLAB_NODES // math.prod(shape[1:]), 1)
+    slabs = [
+        operator.matrix(slice(first, min(first + step, planes.stop)))
+        for first in range(planes.start, planes.stop, step)
+    ]
+    return sparse.vstack(slabs, "csr") if slabs else sparse.csr_array((0, math.prod(shape)), dtype=complex)

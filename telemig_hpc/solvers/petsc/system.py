@@ -17,7 +17,7 @@ from telemig_hpc.solvers.petsc import library
 
 
 class System:
-    """All that it does is collective. A part is this rank's rows of one vector, and parts are (vector, row)."""
+    """Every method is collective. A part is this rank's rows of a vector, and parts are (vector, row)."""
 
     def __init__(self, group: Group, rows: sparse.csr_array) -> None:
         self.petsc, self.group, self._is_real = library.load(), group, library.is_real()
@@ -56,7 +56,7 @@ class System:
         return solver
 
     def by_rows(self, block: np.ndarray, solve: Callable[[np.ndarray], np.ndarray], batch: int) -> np.ndarray:
-        """Solve for every rank's own (unknown, column) block, by a method that takes `batch` parts at once."""
+        """Solve for every rank's own (unknown, column) block, by a method for `batch` parts at once."""
         counts = self.group.collect(block.shape[1])
         # Ranks take turns, so that a batch draws on all of them.
         turns = [rank for turn in range(max(counts)) for rank, count in enumerate(counts) if turn < count]

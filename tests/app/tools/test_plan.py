@@ -61,7 +61,8 @@ def test_text_for_an_inversion_and_for_other_verbs(config, capsys):
 
 
 def test_a_job_that_cannot_fit_is_refused_with_the_setting_to_change(config, capsys):
-    assert main(["plan", str(config), "--set", "band.max_hz=2", "solver.memory_gb=0.3"]) == 2
+    settings = ["band.max_hz=2", "solver.memory_gb=0.3"]
+    assert main(["plan", str(config), "--ranks", "1", "--set", *settings]) == 2
     said = capsys.readouterr().err
     assert "solver.memory_gb is 0.3;" in said and "band.max_hz" in said
 
