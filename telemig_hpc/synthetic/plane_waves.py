@@ -1,6 +1,6 @@
 """Acoustic plane waves that rise through a section or a volume to a free surface."""
 
-import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass
 from telemig_hpc.parallel.progress import Progress
+from telemig_hpc.solvers.costs import Cost, solve_cost
 from telemig_hpc.solvers.selection import SolverSettings, create_solver
 from telemig_hpc.synthetic.open_sides import OpenSides, inside
 from telemig_hpc.synthetic.stage import Stage
@@ -22,10 +23,16 @@ BLOCK = 32
 _SPLINE_DEGREE = 5
 
 
-def working_bytes(grid: Grid, events: int) -> float:
-    """The factors, the matrix, and a block of sources and fields."""
-    factors = 90 * math.log2(grid.size) if len(grid.shape) == 2 else 200 * grid.size ** (1 / 3)
-    return grid.size * (factors + 48 * min(events, BLOCK))
+def _cost(grid: Grid, settings: SolverSettings) -> Cost:
+    """Each rank factors whole matrices by itself."""
+    own = replace(settings, method="direct", group_size=1)
+    return solve_cost(grid.shape, replace(own, backend="petsc" if own.key_needing_petsc else "embedded"))
+
+
+def working_bytes(grid: Grid, events: int, settings: SolverSettings) -> float:
+    """The factors and their making, and a block of sources and fields."""
+    cost = _cost(grid, settings)
+    return cost.kept_bytes + cost.passing_bytes + 48 * grid.size * min(events, BLOCK)
 
 
 class PlaneWaves:
@@ -34,7 +41,7 @@ class PlaneWaves:
     def __init__(
         self, communicator: Communicator, stage: Stage, settings: SolverSettings, show_progress: bool
     ) -> None:
-        self._communicator, self._stage = communicator, stage
+        self._communicator, self._stage, self._settings = communicator, stage, settings
         self._solver = create_solver(settings)
         self._progress = Progress(show_progress and communicator.rank == 0)
 
@@ -57,8 +64,8 @@ class PlaneWaves:
             self._communicator, journal, "simulating", [omegas.real], [responses.view(float)], shape
         )
         tasks = np.argwhere(np.ones(shape, bool) if record.earlier is None else ~record.earlier)
-        # Nested dissection's work grows about so, at the sizes that matter.
-        costs = np.array([grids[frequency].size ** (0.4 + 0.7 * lateral) for frequency, _ in tasks])
+        factor_s, column_s = np.array([_cost(grid, self._settings)[:2] for grid in grids]).T
+        costs = (factor_s[:, None] + np.outer(column_s, np.bincount(groups)))[tuple(tasks.T)]
         own = plan.assign(costs, self._communicator.size) == self._communicator.rank
         speeds_on = lru_cache(maxsize=1)(stage.speeds)
         listed = self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())

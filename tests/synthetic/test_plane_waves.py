@@ -1,7 +1,11 @@
+import signal
+
 import numpy as np
 import pytest
 
 from telemig_hpc import InputError, Model, simulate, write_model
+from telemig_hpc.data.errors import StoppedError
+from telemig_hpc.synthetic.plane_waves import PlaneWaves
 from tests.cases import flat_survey, write_case
 
 DEPTH_KM, SPEEDS = 20.0, np.array([6.0, 8.0])
@@ -59,6 +63,23 @@ def test_noise_has_the_level_asked_for_and_follows_the_seed(layer, tmp_path):
     assert (noisy - clean).std() == pytest.approx(0.1 * clean.max(), rel=0.1)
     assert np.array_equal(noisy, traces("again", noise=0.1))
     assert not np.allclose(noisy, traces("other", noise=0.1, seed=1))
+
+
+def test_a_stopped_simulation_resumes_without_repeating_a_solve(layer, tmp_path, monkeypatch):
+    config, solves, solve = layer | {"band": {"max_hz": 0.4}}, [], PlaneWaves._top_rows
+
+    def counted(*arguments):
+        solves.append(None)
+        if len(solves) == 5:
+            signal.raise_signal(signal.SIGUSR1)
+        return solve(*arguments)
+
+    monkeypatch.setattr(PlaneWaves, "_top_rows", counted)
+    with pytest.raises(StoppedError):
+        simulate(config, tmp_path / "broken")
+    resumed, count = simulate(config, tmp_path / "broken"), len(solves)
+    assert np.allclose(resumed.traces, simulate(config, tmp_path / "whole").traces, atol=1e-6)
+    assert len(solves) == 2 * count
 
 
 def test_a_model_is_required(tmp_path):

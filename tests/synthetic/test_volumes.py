@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
-from telemig_hpc import InputError, Model, read_survey, simulate, write_model
+from telemig_hpc import InputError, Model, read_survey, simulate, write_model, write_report
 from telemig_hpc.synthetic.models import BUILT_IN, below
 from tests.launching import run_telemig
 
@@ -94,12 +94,14 @@ def test_a_dipping_plane_turns_the_wave_as_snell_says(tmp_path):
         assert np.linalg.norm(found - turned[:2]) < 0.1 * np.linalg.norm(turned[:2] - lateral)
 
 
-def test_two_ranks_give_what_one_does(tmp_path):
+def test_two_ranks_give_what_one_does_and_the_volume_is_reported(tmp_path):
     config = tmp_path / "lens.toml"
     config.write_text('[model]\nname = "lens-3d"\n[band]\nmax_hz = 0.15\n[simulation]\nevents = 3\n')
     run_telemig("simulate", config, "--out", tmp_path / "two", ranks=2)
     one = simulate(config, tmp_path / "one").traces
     assert one.max() > 0.5 and np.allclose(read_survey(tmp_path / "two/survey.h5").traces, one, atol=1e-5)
+    page = write_report(tmp_path / "two").read_text(encoding="utf-8")
+    assert '<figure id="model">' in page and "lacks" not in page
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from telemig_hpc.app.simulation_setup import even_geometry, given_geometry
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.survey import Survey, read_survey, write_survey
+from telemig_hpc.imaging.budget import INTERPRETER_BYTES
 from telemig_hpc.parallel.plan import check_memory
 from telemig_hpc.synthetic.plane_waves import PlaneWaves, working_bytes
 from telemig_hpc.synthetic.recording import Recording
@@ -95,13 +96,17 @@ def _acoustic(
     before_s = 4 + 2 / lowest_peak_hz
     deepest_s = stage.rise_times_s(np.zeros((1, 2)), model.z_km[-1])[0] + 2.5 / max_hz
     recording = Recording(max_hz, 2 * before_s + 2.1 * deepest_s, before_s)
-    grid = stage.grid(max_hz)
+    grid, solver = stage.grid(max_hz), solver_settings(run)
+    needed_bytes = working_bytes(grid, len(slownesses), solver) + recording.working_bytes(
+        geometry.start_time_s.size
+    )
     check_memory(
-        working_bytes(grid, len(slownesses)) + recording.working_bytes(geometry.start_time_s.size),
-        run.config.solver.memory_gb,
+        INTERPRETER_BYTES + needed_bytes,
+        solver.memory_gb,
+        "; in a simulation, narrow the array or the model instead",
     )
     omegas = recording.angular_frequencies
-    waves = run.team.create(PlaneWaves, stage, solver_settings(run), run.show_progress)
+    waves = run.team.create(PlaneWaves, stage, solver, run.show_progress)
     log.info(
         "%d events on %d stations; %d frequencies up to %.3g Hz; the finest grid is %s",
         *(len(slownesses), len(places_km), len(omegas), max_hz, " x ".join(map(str, grid.shape))),
