@@ -1,8 +1,11 @@
-"""Results that several verbs write, with their figures. Matplotlib is loaded only if figures are wanted."""
+"""Results that several verbs write, with their figures."""
 
 import io
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.files import atomic_path
@@ -36,15 +39,16 @@ def save_model(run: Run, model: Model, start: Model, image: Image) -> None:
 def _save_figures(run: Run, figures: Figures) -> None:
     """Ranks share the drawing, and the master writes: it alone need see the folder."""
     if run.config.output.figures:
-        for name, picture in zip(figures, run.team.map(_drawn, figures.items()), strict=True):
+        pictures = run.team.map(partial(_drawn, run.stations_km), figures.items())
+        for name, picture in zip(figures, pictures, strict=True):
             with atomic_path(run.path(f"{name}.png")) as scratch:
                 scratch.write_bytes(picture)
 
 
-def _drawn(figure: tuple[str, tuple[Any, ...]]) -> bytes:
+def _drawn(stations_km: np.ndarray | None, figure: tuple[str, tuple[Any, ...]]) -> bytes:
     from telemig_hpc.report import sections
 
     name, arguments = figure
     picture = io.BytesIO()
-    getattr(sections, f"draw_{name}")(picture, *arguments)
+    getattr(sections, f"draw_{name}")(picture, *arguments, stations_km=stations_km)
     return picture.getvalue()

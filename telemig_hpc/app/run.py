@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from telemig_hpc.app.config import Config, ConfigSource, load_config
@@ -34,12 +35,16 @@ _JOURNAL = "journal"
 
 
 class Run:
-    """`attributes` go into every HDF5 output. They grow as defaults are derived from the data."""
+    """`attributes` go into every HDF5 output. They grow as defaults are derived from the data.
+
+    `stations_km`, as (station, x y), are for the figures' maps.
+    """
 
     def __init__(self, verb: str, config: Config, team: Team, folder: RunFolder, run_log: RunLog) -> None:
         self.verb, self.config, self.team = verb, config, team
         self.show_progress = sys.stderr.isatty()
         self.progress = Progress(self.show_progress)
+        self.stations_km: np.ndarray | None = None
         self._folder, self._log = folder, run_log
         self._settings = config.model_dump(mode="json")
         self.attributes: dict[str, Any] = {

@@ -54,6 +54,7 @@ def load_survey(run: Run, waves: Sequence[str] | None = None) -> tuple[Survey, l
     if data.stack_within_deg:
         survey = _stacked(run, survey, data.stack_within_deg)
     run.attributes |= profile_attributes(survey)
+    run.stations_km = np.column_stack([survey.station_x_km, survey.station_y_km])
     return survey, rejections
 
 

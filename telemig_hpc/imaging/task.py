@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from telemig_hpc.data.errors import RunError
 from telemig_hpc.imaging.condition import Columns, add_adjoint_source, add_products
 from telemig_hpc.imaging.layout import Layout, Task
 from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.imaging.problem import Problem, Speeds
 from telemig_hpc.imaging.sources import Sources
-from telemig_hpc.solvers.protocol import Factors, Solver
+from telemig_hpc.solvers.protocol import Factors, Solver, naming_frequency
+from telemig_hpc.solvers.selection import factor_operator
 from telemig_hpc.waves.grid import Grid, apply_along, sinc_interpolation
 from telemig_hpc.waves.helmholtz import Helmholtz
 
@@ -71,9 +71,20 @@ class SolvedTask:
         # Sources of order one keep single-precision fields far from underflow.
         scale = abs(weights).max()
         sources = {name: np.zeros_like(wave.fields) for name, wave in self._waves.items()}
-        for mode, weight, slope in zip(
-            self._layout.modes, self._weighted(weights / scale), slopes, strict=True
-        ):
+        if self._count:
+            self._add_adjoint_sources(weights / scale, slopes, first, sources)
+        for name, wave in self._waves.items():
+            # A rank with none of its group's events still takes part in their solves.
+            with naming_frequency(self._layout.frequencies_hz[self._task.frequency]):
+                adjoints = wave.factors.solve(sources.pop(name))
+            if self._count:
+                key = name, self._layout.level(name, self._task.frequency)
+                gradients[key] -= scale * wave.operator.sensitivity(adjoints, wave.fields)
+
+    def _add_adjoint_sources(
+        self, weights: np.ndarray, slopes: Sequence[np.ndarray], first: int, sources: dict[str, np.ndarray]
+    ) -> None:
+        for mode, weight, slope in zip(self._layout.modes, self._weighted(weights), slopes, strict=True):
             own_grid, grid = self._grid(mode.source), self._grid(mode.receiver)
             shared = Columns(slope, self._task.events.start - first), mode.source.is_upgoing
             add_adjoint_source(
@@ -87,9 +98,6 @@ class SolvedTask:
             add_adjoint_source(self._own(mode.receiver), *shared, weight, on_grid)
             if own_grid != grid:
                 self._view(target)[:] += _transfer([m.T for m in _between(own_grid, grid)], on_grid.block)
-        for name, wave in self._waves.items():
-            sensitivity = wave.operator.sensitivity(wave.factors.solve(sources[name]), wave.fields)
-            gradients[name, self._layout.level(name, self._task.frequency)] -= scale * sensitivity
 
     def _weighted(self, weights: np.ndarray) -> list[np.ndarray]:
         dtype = next(iter(self._waves.values())).fields.dtype
@@ -141,10 +149,8 @@ class TaskSolver:
         self._sources = Sources(problem, self.start_speeds, solver.dtype)
 
     def solve(self, task: Task, speeds: Speeds) -> SolvedTask:
-        try:
+        with naming_frequency(self._layout.frequencies_hz[task.frequency]):
             waves = {wave: self._solve_wave(task, wave, speeds) for wave in self._layout.legs}
-        except RunError as error:
-            raise RunError(f"at {self._layout.frequencies_hz[task.frequency]:.3f} Hz, {error}") from None
         omega = 2 * np.pi * self._layout.frequencies_hz[task.frequency]
         phases = []
         for mode in self._layout.modes:
@@ -176,5 +182,5 @@ class TaskSolver:
         operator = Helmholtz(
             grid, speeds[wave, level], omega, float(start.mean()), task.cross_slowness_s_per_km
         )
-        factors = self._solver.factor(operator.matrix(), grid.shape)
+        factors = factor_operator(self._solver, operator)
         return _Wave(operator, factors, factors.solve(self._sources.block(task, wave)))

@@ -1,9 +1,13 @@
 """What every back end offers: `solver.factor(matrix, shape).solve(block)`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
+
+from telemig_hpc.data.errors import RunError
 
 
 class Factors(Protocol):
@@ -52,3 +56,12 @@ def relative_residual(matrix: sparse.csr_array, solution: np.ndarray, block: np.
 def residual_limit(dtype: np.dtype) -> float:
     """The largest residual accepted from a solve in this precision."""
     return 1e-3 if dtype == np.complex64 else 1e-7
+
+
+@contextmanager
+def naming_frequency(frequency_hz: float) -> Iterator[None]:
+    """A solver knows only its matrix, so its caller says where it failed."""
+    try:
+        yield
+    except RunError as error:
+        raise RunError(f"at {frequency_hz:.3f} Hz, {error}") from None

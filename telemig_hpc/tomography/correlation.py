@@ -8,11 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from telemig_hpc.tomography.windows import SAMPLES_PER_WAVELENGTH, TAPER
+from telemig_hpc.tomography.windows import PADDED_LENGTH, SAMPLES_PER_WAVELENGTH, TAPER
 
 # The width σ of the lag weighting, in wavelengths.
 _WIDTH = 0.2
-_LENGTH = fft.next_fast_len(2 * len(TAPER), real=True)
 # An event that leaves a window dark has no weight there, but must not divide by zero.
 _DARK = 1e-30
 
@@ -39,9 +38,9 @@ class CorrelationPower:
         self._correlations = self._shifted @ units.reshape(*leading, -1).swapaxes(1, 2)[:, None]
         self._near = np.einsum("sij,wsij->wij", self._lag_weights, self._correlations**2) + _DARK
         # By Parseval's theorem, the power at all lags needs no correlation.
-        self._spectra = fft.fftn(units, [_LENGTH] * taper.ndim, self._axes)
+        self._spectra = fft.fftn(units, [PADDED_LENGTH] * taper.ndim, self._axes)
         self._powers = abs(self._spectra.reshape(*leading, -1)) ** 2
-        self._total = self._powers @ self._powers.swapaxes(1, 2) / _LENGTH**taper.ndim + _DARK
+        self._total = self._powers @ self._powers.swapaxes(1, 2) / PADDED_LENGTH**taper.ndim + _DARK
         self._ratios = self._near / self._total
         if normalised:
             own = np.sqrt(np.einsum("wii->wi", self._ratios))
@@ -75,8 +74,8 @@ def _lag_weights(is_patch: bool, stretches: np.ndarray | None) -> tuple[int, np.
 
 def shifted(traces: np.ndarray, wavelengths: float) -> np.ndarray:
     """Traces moved down by a small part of a wavelength. The taper hides what happens at their ends."""
-    phases = np.exp(-2j * np.pi * fft.rfftfreq(_LENGTH) * wavelengths * SAMPLES_PER_WAVELENGTH)
-    return fft.irfft(fft.rfft(traces, _LENGTH) * phases, _LENGTH)[..., : len(TAPER)]
+    phases = np.exp(-2j * np.pi * fft.rfftfreq(PADDED_LENGTH) * wavelengths * SAMPLES_PER_WAVELENGTH)
+    return fft.irfft(fft.rfft(traces, PADDED_LENGTH) * phases, PADDED_LENGTH)[..., : len(TAPER)]
 
 
 def curvatures(stacks: np.ndarray) -> np.ndarray:

@@ -77,7 +77,9 @@ class Evaluator:
         events = self._events
         traces = np.zeros((*self._cuts.fitted.shape, len(OFFSETS)))
         if events.stop:
-            traces[:, events] = cut_traces(self._extraction, self._images[..., events])
+            traces[:, events] = self._cuts.corrected(
+                cut_traces(self._extraction, self._images[..., events]), events
+            )
         misfit = window_misfit(
             self._communicator,
             self._windows,
@@ -91,7 +93,8 @@ class Evaluator:
 
     def gradient(self, trace_slopes: np.ndarray | None = None) -> np.ndarray:
         """Of the last `fit`, or of any function of the last migration's traces, given its slopes."""
-        slopes = by_cut(self._slopes if trace_slopes is None else trace_slopes).swapaxes(1, 2)
+        slopes = by_cut(self._slopes if trace_slopes is None else trace_slopes)
+        slopes = self._cuts.corrected(slopes, adjoint=True).swapaxes(1, 2)
         shape = self._problem.images_shape[:-1]
 
         def on_images(part: np.ndarray) -> np.ndarray:

@@ -12,10 +12,11 @@ from scipy import ndimage
 
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.imaging.stack import event_weights
+from telemig_hpc.tomography.aperture import aperture_phases
 from telemig_hpc.tomography.grouping import group_windows
 from telemig_hpc.tomography.peaks import envelopes, prominent_peaks
 from telemig_hpc.tomography.rays import Rays
-from telemig_hpc.tomography.windows import TAPER, Windows, cut_traces
+from telemig_hpc.tomography.windows import TAPER, Windows
 
 # Against the mode's strong reflectors: the weakest peak taken, and the one that gets half weight.
 _WEAKEST, _HALF_WEIGHT = 0.15, 0.4
@@ -64,10 +65,12 @@ def pick_windows(
     windows, strengths = _peaks(problem, images, max_hz, is_held_out)
     coherence = confirmation = np.zeros(0)
     if len(windows):
-        traces = cut_traces(windows.extraction(layout.image_axes, len(layout.modes)), images)
-        windows, coherence, confirmation = _weighed(
-            windows, traces, Rays(problem, windows).coverage(), is_held_out
-        )
+        rays = Rays(problem, windows)
+        coverage = rays.coverage()
+        if problem.is_volume:
+            windows = replace(windows, phases=aperture_phases(problem, windows, rays, coverage > 0))
+        traces = windows.traces(layout.image_axes, images)
+        windows, coherence, confirmation = _weighed(windows, traces, coverage, is_held_out)
     weight = windows.weight * np.maximum(coherence, 0) ** 2 * strengths**2 / (strengths**2 + _HALF_WEIGHT**2)
     is_lit, is_kept = windows.weight > 0, (windows.weight > 0) & (coherence >= _LEAST_COHERENCE)
     evidence = []
@@ -133,6 +136,7 @@ def _peaks(
         fitted=weights[modes],
         held_out=ones * is_held_out,
         sign=signs,
+        phases=np.zeros((*ones.shape, 0)),
     )
     return windows, strengths
 

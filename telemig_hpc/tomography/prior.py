@@ -13,6 +13,9 @@ from telemig_hpc.tomography.windows import Windows
 
 # Correlation lengths along and across the layering, against the typical depth of the reflectors.
 _ALONG, _ACROSS = 1.5, 0.2
+# A volume's correlation cell spans this many lengths in y. The mean above a reflector then varies as much as
+# it does in a section.
+_CELL_WIDTH = 2.0
 # On a strong reflector, a jump costs this many times less.
 _JUMP = 20.0
 # A start is often wrong in bulk, so the size of the update counts this much against its roughness.
@@ -54,7 +57,8 @@ def inverse_covariance(
     for axis, dip in enumerate(dips, 1):
         along = differentiated(axis) + sparse.diags_array(dip.ravel()) @ down
         terms.append((along, np.full(dip.shape, along_km**2)))
-    cells = np.prod([np.diff(own)[0] for own in points]) / (across_km * along_km ** len(dips))
+    cells = np.prod([np.diff(own)[0] for own in points]) / (across_km * along_km)
+    cells /= (_CELL_WIDTH * along_km) ** (len(dips) - 1)
     one = cells * sum(matrix.T @ sparse.diags_array(weight.ravel()) @ matrix for matrix, weight in terms)
     return sparse.csr_array(sparse.block_diag([one / scale**2 for scale in _SCALES[:parameters]]))
 

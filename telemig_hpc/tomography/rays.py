@@ -33,6 +33,17 @@ class RayLeg(NamedTuple):
     fresnel_km: np.ndarray
 
 
+class Scattered(NamedTuple):
+    """The wave that leaves each window: the mean slowness on its way up, and by (window, event) the rest.
+
+    The horizontal slowness has a first axis of (y, x). A period is one wavelength of the image.
+    """
+
+    slowness_s_per_km: np.ndarray
+    horizontal_s_per_km: np.ndarray
+    period_s: np.ndarray
+
+
 class Rays:
     """Each window's rays are traced in the column of the starting model above it."""
 
@@ -66,6 +77,7 @@ class Rays:
         lag_per_km = np.maximum(lag_per_km, 0.1 * q_receiver[..., -1:])
         # A wavelength in the image is one period of lag.
         period_s = windows.wavelength_km[:, None] * lag_per_km[..., 0]
+        self.scattered = Scattered(np.sqrt(receiver).mean(axis=(1, 2)), p_receiver[..., 0], period_s)
         self.legs = []
         for is_shear, squares, q, towards, sign in (
             (shear[0], source, q_source, -down * p_source, down),
@@ -86,7 +98,8 @@ class Rays:
             for event, field in enumerate(self._problem.fields):
                 points = leg.places_km[:, :, event, :1] + leg.fresnel_km[:, event, None] * spread
                 lit[:, event] *= field.coverage(*points).mean(axis=1)
-        return ramp(lit, 0.5, 1.0)
+        # An edge leaves a half, and a corner a quarter.
+        return ramp(lit, 0.25 if self._problem.is_volume else 0.5, 1.0)
 
     def jacobian(self, splines: SplineField, with_ratio: bool) -> sparse.csr_array:
         """∂depth/∂coefficients, as (window·event, coefficient): of ln Vp, then of ln(Vp/Vs) if asked."""

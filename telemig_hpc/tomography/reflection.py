@@ -22,7 +22,7 @@ from telemig_hpc.tomography.slownesses import held_out_events, lateral_slownesse
 from telemig_hpc.tomography.stages import Fit
 from telemig_hpc.tomography.surrogate import Surrogate, event_depths, window_curvatures
 from telemig_hpc.tomography.update import Update
-from telemig_hpc.tomography.windows import Windows, cut_traces
+from telemig_hpc.tomography.windows import Windows
 
 log = logging.getLogger(__name__)
 
@@ -56,26 +56,22 @@ class ReflectionTomography:
 
     def pick(self, images: np.ndarray, max_hz: float) -> tuple[Windows, np.ndarray, list[ModeEvidence]]:
         """Windows, their traces, and what each mode offers. There are no windows if they would be too few."""
-        layout = self._problem.layout
         windows, evidence = pick_windows(self._problem, images, max_hz, self.is_held_out)
         for own in evidence:
             log.info("up to %.3g Hz, %s", max_hz, own.describe())
         if len(windows) < _FEWEST_WINDOWS:
             log.warning("up to %.3g Hz the windows are too few or too incoherent to fit", max_hz)
             windows = windows.select(slice(0))
-        return windows, cut_traces(windows.extraction(layout.image_axes, len(layout.modes)), images), evidence
+        return windows, windows.traces(self._problem.layout.image_axes, images), evidence
 
     def design_stage(self, max_hz: float, point: np.ndarray) -> dict[str, Any] | None:
         images = self._evaluator.call(Evaluator.images, point, max_hz)
         windows, traces, _ = self.pick(images, max_hz)
         if not len(windows):
             return None
-        lags, layout, compared = self._choices.lags, self._problem.layout, traces
+        lags, axes, compared = self._choices.lags, self._problem.layout.image_axes, traces
         if lags.sideways:
-            cuts = lags.cuts(windows, layout.image_axes)
-            compared = lags.gathered(
-                cut_traces(cuts.extraction(layout.image_axes, len(layout.modes)), images)
-            )
+            compared = lags.gathered(lags.cuts(windows, axes).traces(axes, images))
         del images
         curvatures = window_curvatures(windows, traces)
         surrogate, prior = self._linearised(windows, curvatures)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from telemig_hpc.processing.tapers import ramp
 
@@ -12,6 +12,9 @@ SAMPLES_PER_WAVELENGTH = 8
 # Depths below a window's centre, in wavelengths of its mode's image.
 OFFSETS = np.arange(-16, 17) / SAMPLES_PER_WAVELENGTH
 TAPER = ramp(abs(OFFSETS), OFFSETS[-1] + 1 / SAMPLES_PER_WAVELENGTH, 0)
+# Traces are padded to this length for their spectra, whose wavenumbers are in cycles per wavelength.
+PADDED_LENGTH = fft.next_fast_len(2 * len(OFFSETS), real=True)
+WAVENUMBERS = fft.rfftfreq(PADDED_LENGTH, 1 / SAMPLES_PER_WAVELENGTH)
 # Image columns whose weights are worked out together, which bounds the memory of doing so.
 _COLUMNS_AT_ONCE = 20_000
 
@@ -21,8 +24,8 @@ class Windows:
     """Every array runs over windows. Each window lies on one reflector, in one mode's images.
 
     `lateral_km` and `dips` are (window, lateral axis): x and dz/dx, or (y, x) and (dz/dy, dz/dx). Windows of
-    one `group` show the same piece of reflector in different modes. The last two are (window, event): the
-    weights of fitted and of held-out events.
+    one `group` show the same piece of reflector in different modes. `fitted` and `held_out` are the (window,
+    event) weights of each kind of event. `phases` are `aperture_phases`, or have no wavenumbers if unused.
     """
 
     mode: np.ndarray
@@ -36,6 +39,7 @@ class Windows:
     weight: np.ndarray
     fitted: np.ndarray
     held_out: np.ndarray
+    phases: np.ndarray
 
     def __len__(self) -> int:
         return len(self.mode)
@@ -54,6 +58,17 @@ class Windows:
     def stacks(self, traces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(window, event, offset) traces summed over events, turned so that the peak is positive."""
         return self.sign[:, None] * np.einsum("we,wen->wn", weights, traces)
+
+    def traces(self, axes: tuple[np.ndarray, ...], images: np.ndarray) -> np.ndarray:
+        """(window, event, offset), from (z, ..., x, mode, event) images on these axes."""
+        return self.corrected(cut_traces(self.extraction(axes, images.shape[-2]), images))
+
+    def corrected(self, traces: np.ndarray, events: slice = slice(None), adjoint: bool = False) -> np.ndarray:
+        """These events' traces, with the phase that an endless array would have given them."""
+        if not self.phases.size:
+            return traces
+        spectra = fft.rfft(traces, PADDED_LENGTH) * np.exp((-1j if adjoint else 1j) * self.phases[:, events])
+        return fft.irfft(spectra, PADDED_LENGTH)[..., : len(OFFSETS)]
 
     def extraction(self, axes: tuple[np.ndarray, ...], modes: int) -> sparse.csr_array:
         """From images as (z·…·x·mode, event) to traces as (window·offset, event).
@@ -77,7 +92,9 @@ class Windows:
         shape = tuple(len(axis) for axis in lateral)
         nodes = np.rint((self.lateral_km - origins) / steps).astype(int)[:, None] + moves
         sideways = origins + steps * nodes - self.lateral_km[:, None]
-        shares = ramp(np.linalg.norm(sideways, axis=-1), self.half_width_km[:, None], 0)
+        # However narrow a window is, it reaches the nearest column.
+        reach_km = np.maximum(self.half_width_km, 0.51 * np.linalg.norm(steps))
+        shares = ramp(np.linalg.norm(sideways, axis=-1), reach_km[:, None], 0)
         shares *= ((nodes >= 0) & (nodes < shape)).all(axis=-1)
         shares /= shares.sum(axis=1, keepdims=True)
         columns = np.ravel_multi_index(tuple(np.moveaxis(nodes, -1, 0)), shape, mode="clip")

@@ -69,7 +69,7 @@ def test_a_signal_to_one_rank_saves_and_exits_75(config, unbroken, tmp_path, cap
     assert difference_km_s(tmp_path, unbroken) < 1e-4
 
 
-def test_a_verb_with_no_journal_stops_too_and_hands_the_signals_back(tmp_path, monkeypatch):
+def test_a_verb_stops_before_its_first_task_and_hands_the_signals_back(tmp_path, monkeypatch):
     handler = signal.getsignal(signal.SIGUSR1)
     monkeypatch.setattr(PlaneWaves, "describe", lambda _: signal.raise_signal(signal.SIGUSR1))
     with pytest.raises(StoppedError):

@@ -10,61 +10,30 @@ from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.solvers.selection import SolverSettings
 from telemig_hpc.tomography.correlation import shifted
 from telemig_hpc.tomography.deformation import common_slopes
-from telemig_hpc.tomography.evaluator import Evaluator
 from telemig_hpc.tomography.misfit import within_modes
-from telemig_hpc.tomography.picking import pick_windows
-from telemig_hpc.tomography.rays import Rays
-from telemig_hpc.tomography.surrogate import event_depths, window_curvatures
+from telemig_hpc.tomography.surrogate import event_depths
 from telemig_hpc.tomography.windows import OFFSETS, cut_traces, spread_traces
-from tests.cases import ALL_MODES, flat_model, flat_survey, tomography_of, write_case
+from tests.cases import ALL_MODES, flat_model, flat_survey, write_case
+from tests.tomography.chain import Chain
 
 MAX_HZ = 0.7
 
 
-class Chain:
-    def __init__(self, folder, modes, normalised=True, **settings):
-        # The first two events share an operator that is exact for neither.
-        survey = flat_survey(slownesses=[0.04, 0.075, 0.06], back_azimuths=[70, 270, 100])
-        config = write_case(folder, survey, flat_model(vp_factor=0.95, ratio_factor=0.97), MAX_HZ, modes)
-        self.parts = tomography_of(config, folder / "out", settings=settings)
-        self.problem, self.update = self.parts.problem, self.parts.update
-        self.evaluator = Evaluator(
-            Communicator(), self.problem, self.update, SolverSettings(precision="double"), False
-        )
-        self.images = self.evaluator.images(np.zeros(self.update.size), MAX_HZ)
-        self.windows, _ = pick_windows(self.problem, self.images, MAX_HZ, np.zeros(3, bool))
-        self.extraction = self.windows.extraction(self.problem.layout.image_axes, len(modes))
-        self.traces = cut_traces(self.extraction, self.images)
-        self.curvatures = window_curvatures(self.windows, self.traces)
-        self.evaluator.set_windows(self.windows, self.curvatures, MAX_HZ, normalised)
-
-    def check_second_order(self, parameter):
-        generator = np.random.default_rng(parameter)
-        # Away from zero, the bounds bend the map.
-        point, change = 0.01 * generator.standard_normal(self.update.size), np.zeros(self.update.size)
-        np.split(change, self.update.parameters)[parameter][:] = 0.5 + generator.standard_normal(
-            self.update.splines.size
-        )
-        value, slope = self.evaluator.fit(point).misfit, self.evaluator.gradient() @ change
-        # With both signs, the cubic term cannot cancel the quadratic one.
-        steps = np.outer([8e-4, 2e-4], [1, -1])
-        values = np.array(
-            [[self.evaluator.fit(point + step * change).misfit for step in pair] for pair in steps]
-        )
-        remainders = abs(values - value - steps * slope).sum(axis=1)
-        assert abs(values[1] - value).sum() > 10 * remainders[1]
-        # A wrong gradient gives order 1. Where the curvature happens to be small, the order is above 2.
-        assert np.log(remainders[0] / remainders[1]) / np.log(4) > 1.9
+def line_chain(folder, modes, normalised=True, **settings):
+    # The first two events share an operator that is exact for neither.
+    survey = flat_survey(slownesses=[0.04, 0.075, 0.06], back_azimuths=[70, 270, 100])
+    config = write_case(folder, survey, flat_model(vp_factor=0.95, ratio_factor=0.97), MAX_HZ, modes)
+    return Chain(config, settings, normalised)
 
 
 @pytest.fixture(scope="module")
 def joint(tmp_path_factory):
-    return Chain(tmp_path_factory.mktemp("joint"), ALL_MODES)
+    return line_chain(tmp_path_factory.mktemp("joint"), ALL_MODES)
 
 
 @pytest.mark.parametrize("mode", ALL_MODES)
 def test_taylor_for_each_mode_and_parameter(tmp_path, mode):
-    chain = Chain(tmp_path, [mode])
+    chain = line_chain(tmp_path, [mode])
     for parameter in range(1 if mode == "PpPp" else 2):
         chain.check_second_order(parameter)
 
@@ -77,7 +46,7 @@ def test_taylor_with_pairs_across_modes(joint, parameter):
 
 def test_taylor_for_the_papers_misfit_in_a_target_with_tight_bounds(tmp_path):
     settings = {"inversion.target_x_km": [30, 70], "inversion.vp_km_s": [5.7, 7.8]}
-    Chain(tmp_path, ["PpPp"], normalised=False, **settings).check_second_order(0)
+    line_chain(tmp_path, ["PpPp"], normalised=False, **settings).check_second_order(0)
 
 
 def test_the_migrations_adjoint_passes_the_dot_test(joint):
@@ -107,12 +76,7 @@ def test_windows_pass_the_dot_test(joint):
 
 
 def test_rays_and_waves_agree_on_how_depths_move(joint):
-    jacobian = Rays(joint.problem, joint.windows).jacobian(joint.update.splines, with_ratio=True)
-    depths = event_depths(joint.windows, joint.curvatures, joint.traces).ravel()
-    moved = joint.evaluator.images(np.full(joint.update.size, 0.005), MAX_HZ)
-    traces = cut_traces(joint.extraction, moved)
-    by_waves = event_depths(joint.windows, joint.curvatures, traces).ravel() - depths
-    by_rays = jacobian @ np.full(joint.update.size, 0.005)
+    by_rays, by_waves = joint.moves_km(np.full(joint.update.size, 0.005))
     # Waves average over a wavelength around the Moho, where the speeds change by a quarter. Rays do not.
     assert np.linalg.norm(by_rays - by_waves) < 0.25 * np.linalg.norm(by_waves)
 

@@ -8,7 +8,7 @@ from telemig_hpc.parallel.launcher import launcher_rank
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", metavar="DIR|FILE.h5", type=Path, help="a run's folder, a model or an image"
+        "source", metavar="DIR|FILE.h5", type=Path, help="a run's folder, a model, an image or a gradient"
     )
     parser.add_argument("--out", metavar="DIR", type=Path, help="default: a folder `export` beside the files")
     parser.add_argument(

@@ -55,7 +55,7 @@ def ccp(run: Run) -> Image:
     if run.config.output.figures:
         from telemig_hpc.report.ccp import draw_ccp
 
-        draw_ccp(run.path("ccp.png"), image)
+        draw_ccp(run.path("ccp.png"), image, run.stations_km)
     return image
 
 
