@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+import scipy
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import KM_PER_DEGREE
@@ -66,7 +66,7 @@ def range_curve(wave: str) -> tuple[np.ndarray, np.ndarray]:
     distances_deg = np.arange(97.0, 27.0, -3.0)
     knots = [first_arrival(wave, 33.0, distance_deg)[1] for distance_deg in distances_deg]
     slownesses = np.linspace(knots[0], knots[-1], 400)
-    return slownesses, PchipInterpolator(knots, distances_deg * KM_PER_DEGREE)(slownesses)
+    return slownesses, scipy.interpolate.PchipInterpolator(knots, distances_deg * KM_PER_DEGREE)(slownesses)
 
 
 def travel_times_s(phase: str, depth_km: float, distances_deg: np.ndarray) -> np.ndarray:
@@ -87,5 +87,5 @@ def _on_time_curve(phase: str, depth_km: float, distances_deg: np.ndarray, deriv
     if arrives.sum() < 2:
         return np.full(len(distances_deg), np.nan)
     times_s, slownesses = knots[arrives].T
-    curve = CubicHermiteSpline(knots_deg[arrives], times_s, slownesses * KM_PER_DEGREE)
+    curve = scipy.interpolate.CubicHermiteSpline(knots_deg[arrives], times_s, slownesses * KM_PER_DEGREE)
     return curve(distances_deg, derivative, extrapolate=False)

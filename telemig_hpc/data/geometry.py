@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from geographiclib.geodesic import Geodesic
-from scipy.spatial import KDTree
 
 from telemig_hpc.data.errors import InputError
 
@@ -72,7 +72,7 @@ def neighbour_spacing_km(points_km: np.ndarray) -> float:
     if len(points_km) < 3:
         return float(np.linalg.norm(np.ptp(points_km, axis=0)))
     # The second nearest, since stations often come in close pairs.
-    return float(np.median(KDTree(points_km).query(points_km, 3)[0][:, 2]))
+    return float(np.median(scipy.spatial.KDTree(points_km).query(points_km, 3)[0][:, 2]))
 
 
 def check_profile_ends(start: Point, end: Point) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
+import scipy
 from geographiclib.geodesic import Geodesic
-from scipy.interpolate import interp1d
 from scipy.io import netcdf_file
 
 from telemig_hpc.data.files import atomic_path, write_text
@@ -43,7 +43,7 @@ class Gridded:
                 count = min(round(np.ptp(axis) / steps.min()), _MOST_REFINEMENT * len(axis)) + 1
                 axes[name] = np.linspace(axis[0], axis[-1], count)
                 fields = {
-                    key: (interp1d(axis, values, axis=number)(axes[name]), units)
+                    key: (scipy.interpolate.interp1d(axis, values, axis=number)(axes[name]), units)
                     for key, (values, units) in fields.items()
                 }
         return Gridded(axes, fields, self.profile)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from telemig_hpc.data.kernels import compiled
-from telemig_hpc.waves.grid import Grid, apply_along, sinc_interpolation
+from telemig_hpc.waves.banded import Banded
+from telemig_hpc.waves.grid import Grid, sinc_interpolation
 
 # The product oscillates at up to 0.8 of the Nyquist wavenumber in depth, and far more slowly sideways.
 _HALF_WIDTH_IN_DEPTH, _HALF_WIDTH_SIDEWAYS = 12, 6
@@ -35,21 +36,32 @@ class ImageMap:
                 ]
                 for axis, (count, width) in enumerate(zip(grid.shape, widths, strict=True))
             ]
-        self._lateral = [term[1:] for term in terms]
-        # Depth is short enough for one dense product to beat several sparse ones.
-        self._depth = np.hstack([term[0].toarray() for term in terms])
+        # With the terms' rows in turn at each depth, one banded product both applies and sums them.
+        order = np.arange(len(terms) * grid.shape[0]).reshape(len(terms), -1).T.ravel()
+        depth = sparse.hstack([term[0] for term in terms], format="csr")[:, order]
+        self._depth, self._depth_back = Banded(depth), Banded(depth.T)
+        self._lateral = [[Banded(matrix) for matrix in term[1:]] for term in terms]
+        self._lateral_back = [[Banded(matrix.T) for matrix in term[1:]] for term in terms]
+        self._sides = tuple(map(len, image_axes[1:]))
 
     def forward(self, products: np.ndarray) -> np.ndarray:
-        terms = [apply_along(matrices, products, 1) for matrices in self._lateral]
-        return apply_along([self._depth], np.concatenate(terms))
+        terms = np.empty((len(products), len(self._lateral), *self._sides, products.shape[-1]))
+        for number, matrices in enumerate(self._lateral):
+            values = products
+            for axis, matrix in enumerate(matrices, 1):
+                values = matrix.along(axis, values, terms[:, number] if axis == len(matrices) else None)
+        return self._depth.along(0, terms.reshape(-1, *terms.shape[2:]))
 
     def adjoint(self, images: np.ndarray) -> np.ndarray:
-        terms = np.split(apply_along([self._depth.T], images), len(self._lateral))
-        parts = [
-            apply_along([m.T for m in matrices], term, 1)
-            for matrices, term in zip(self._lateral, terms, strict=True)
-        ]
-        return np.ascontiguousarray(sum(parts[1:], parts[0]))
+        terms, parts = self._depth_back.along(0, images), []
+        for number, matrices in enumerate(self._lateral_back):
+            values = terms[number :: len(self._lateral)]
+            for axis, matrix in enumerate(matrices, 1):
+                values = matrix.along(axis, values)
+            parts.append(values)
+        for part in parts[1:]:
+            parts[0] += part
+        return parts[0]
 
 
 def _second_derivative(count: int, half_width: int) -> sparse.csr_array:

@@ -28,7 +28,7 @@ class WaveOperator(Protocol):
     """What groups and the iterative method need of `waves.helmholtz.Helmholtz`."""
 
     grid: Any
-    _stretches: list[tuple[np.ndarray, np.ndarray]]
+    stretches: list[tuple[np.ndarray, np.ndarray]]
 
     def matrix(self, planes: slice = ...) -> sparse.csr_array: ...
 

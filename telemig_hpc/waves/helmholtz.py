@@ -45,7 +45,7 @@ class Helmholtz:
         thickness_km = grid.absorbing_cells * grid.spacing_km
         strength = _ABSORPTION[len(grid.shape)] * reference_speed_km_s / (thickness_km * angular_frequency)
         # For each axis, what the complex stretch does to a weight on the nodes, and to one between them.
-        self._stretches = [
+        self.stretches = [
             (
                 1 + 1j * strength * grid.absorption(axis, np.arange(count)) ** 2,
                 1 / (1 + 1j * strength * grid.absorption(axis, np.arange(count + 1) - 0.5) ** 2),
@@ -90,14 +90,14 @@ class Helmholtz:
     @property
     def depth_stretch(self) -> np.ndarray:
         """The complex length of each step in depth, in cells."""
-        return 1 / self._stretches[0][1][1:-1]
+        return 1 / self.stretches[0][1][1:-1]
 
     def kappa(self, planes: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(kh)² on the nodes."""
         return self._scale * (1 / self._speeds[planes] ** 2 - self._cross_slowness**2)
 
     def _stretch(self, term: Term, first: int, end: int) -> np.ndarray:
-        factors = [own[side] for own, side in zip(self._stretches, term, strict=True)]
+        factors = [own[side] for own, side in zip(self.stretches, term, strict=True)]
         return reduce(np.multiply.outer, [factors[0][first : end + term[0]], *factors[1:]])
 
 

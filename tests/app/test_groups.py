@@ -14,7 +14,10 @@ from tests.volumes import COARSE, areal_case
 
 pytestmark = [pytest.mark.petsc, pytest.mark.timeout(400)]
 
-SETTINGS = {"line": {}, "area": COARSE | {"band.max_hz": 0.12, "band.min_hz": 0.06}}
+SETTINGS = {
+    "line": {"processing.source_duration_s": 2},
+    "area": COARSE | {"band.max_hz": 0.12, "band.min_hz": 0.06},
+}
 # Rank 1 alone is signalled in one run, and in another has no room to keep its fields.
 RUNS = """
 import json, signal, sys
@@ -43,7 +46,9 @@ def cases(tmp_path_factory):
     folder = tmp_path_factory.mktemp("groups")
     # The third event has an operator to itself, which leaves one rank of a group without an event.
     survey = flat_survey(slownesses=[0.04, 0.075, 0.06], back_azimuths=[90, 270, 10])
-    line = write_case(folder / "line", survey, flat_model(vp_factor=0.95), max_hz=0.5)
+    # The preconditioner is exact for flat layers, so the speeds change along the line.
+    model = flat_model(vp_factor=np.array([0.93, 0.99]))
+    line = write_case(folder / "line", survey, model, max_hz=0.7)
     return {"line": line, "area": areal_case(folder / "area", ["PpPs"])}
 
 
@@ -76,7 +81,7 @@ def assert_same(found, expected):
 
 
 def test_a_gradient_in_a_group(cases, in_a_group, tmp_path):
-    expected = gradient(cases["line"], tmp_path, settings={"solver.backend": "embedded"})
+    expected = gradient(cases["line"], tmp_path, settings={"solver.backend": "embedded"} | SETTINGS["line"])
     for method in ("direct", "iterative"):
         assert_same(read_gradient(cases["line"].parent / method / "gradient.h5").gradient, expected.gradient)
 
@@ -91,7 +96,7 @@ def test_a_volume_in_a_group(cases, in_a_group, tmp_path):
 
 def test_a_group_stops_together_and_one_rank_resumes_its_work(cases, in_a_group, caplog):
     assert in_a_group.stdout.count("stopped after 3") == 2
-    found = migrate(cases["line"], cases["line"].parent / "stopped")
+    found = migrate(cases["line"], cases["line"].parent / "stopped", settings=SETTINGS["line"])
     assert "resuming a pass" in caplog.text
     assert_same(found.event_images, read_image(cases["line"].parent / "direct/image.h5").event_images)
 

@@ -12,7 +12,7 @@ from tests.solvers.waves import operator_of
 def parts_of(operator):
     matrix = operator.matrix()
     source = np.random.default_rng(0).normal(size=(operator.grid.size, 2)) @ [1, 1j]
-    return matrix, Columns(matrix, operator.grid.shape, operator._stretches[1:], Group()), source
+    return matrix, Columns(matrix, operator.grid.shape, operator.stretches[1:], Group()), source
 
 
 @pytest.mark.parametrize("shape", [(30, 45), (14, 17, 21)])

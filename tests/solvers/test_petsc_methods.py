@@ -52,11 +52,12 @@ def test_low_rank_factors_are_inexact_and_refined_to_the_tolerance():
 IN_GROUPS = """
 import json
 from telemig_hpc.parallel.communicator import world
-from telemig_hpc.solvers.petsc import mumps
+from telemig_hpc.solvers.petsc import library, mumps
 from telemig_hpc.solvers.selection import SolverSettings, create_solver, factor_operator
 from tests.solvers.waves import SECTION, VOLUME, error_of, operator_of
 
 communicator, found, mumps.BATCH = world(), [], 2
+library.load()
 methods = [{"method": "direct"}, {"low_rank_tolerance": 1e-4}, {"method": "iterative"}]
 # Three ranks leave one with no plane of the last grid, and two leave the third as a group by itself.
 for size, shape in [(2, SECTION), (2, VOLUME), (3, (2, 80))]:

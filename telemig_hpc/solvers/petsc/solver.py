@@ -55,7 +55,7 @@ class PetscSolver:
         rows = _assembled(operator, self._group.own(shape[0]))
         if self._settings.method != "iterative":
             return self.factor(rows, shape)
-        columns = Columns(rows, shape, operator._stretches[1:], self._group)
+        columns = Columns(rows, shape, operator.stretches[1:], self._group)
         return KrylovFactors(System(self._group, rows), columns, self._settings)
 
     def factor(self, matrix: sparse.csr_array, shape: tuple[int, ...]) -> MumpsFactors:
