@@ -3,9 +3,11 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any, NoReturn
 
+from telemig_hpc.app import process
 from telemig_hpc.app.catalogue import TOOLS, VERBS
 from telemig_hpc.app.threads import limit_threads
 from telemig_hpc.data.errors import InputError, RunError, StoppedError, explain
@@ -59,9 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None and sys.argv[1:2] and sys.argv[1] in (*VERBS, "demo"):
         # From the very start, since loading the libraries can take a minute on a cluster.
         stopping.listen()
+        process.reuse_freed_memory()
     limit_threads()
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        return _dispatch(list(sys.argv[1:] if argv is None else argv), is_whole_process=argv is None)
     except (InputError, StoppedError) as error:
         # Every rank raises the same one.
         if launcher_rank() == 0:
@@ -76,7 +79,7 @@ def _complain(error: BaseException) -> None:
     print("telemig:", explain(error), file=sys.stderr, flush=True)
 
 
-def _dispatch(argv: list[str]) -> int:
+def _dispatch(argv: list[str], is_whole_process: bool) -> int:
     parser = _Parser(
         prog="telemig", description="Teleseismic migration and reflection tomography.", epilog=_STATUSES
     )
@@ -94,9 +97,10 @@ def _dispatch(argv: list[str]) -> int:
     if arguments.command in TOOLS:
         return import_module(f"telemig_hpc.app.tools.{arguments.command}").main(arguments)
 
-    from telemig_hpc.app.config import parse_setting
+    with process.importing() if is_whole_process else nullcontext():
+        from telemig_hpc.app.config import parse_setting
 
-    function = getattr(import_module(f"telemig_hpc.app.verbs.{arguments.command}"), arguments.command)
+        function = getattr(import_module(f"telemig_hpc.app.verbs.{arguments.command}"), arguments.command)
     settings = dict(map(parse_setting, arguments.set))
     function(arguments.config, arguments.out, settings=settings, overwrite=arguments.overwrite)
     return 0
