@@ -16,7 +16,8 @@ from measuring import save_small, show
 
 from telemig_hpc.app.run import verb
 from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
-from telemig_hpc.imaging.layout import assign_tasks, task_costs
+from telemig_hpc.imaging.budget import fitted_tasks, task_seconds
+from telemig_hpc.imaging.layout import assign_tasks
 from telemig_hpc.imaging.modes import MODES
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.report.canvas import new_figure
@@ -25,6 +26,7 @@ from telemig_hpc.tomography.evaluator import Evaluator
 from telemig_hpc.tomography.windows import Windows
 
 RANKS, MAX_HZ, EVENTS = (16, 64, 256, 1024), 1.0, 100
+SOLVER = SolverSettings("embedded", method="direct", group_size=1, memory_gb=8)
 # For each step of a collective; the polling barrier before it; and what one rank of a full node can send.
 LATENCY_S, POLL_S, BYTES_PER_S = 5e-6, 5e-4, 1e9
 
@@ -52,7 +54,7 @@ class OneOfMany(Communicator):
 
 def one_evaluation_s(parts, design: dict, rank: int, ranks: int) -> float:
     communicator = OneOfMany(rank, ranks)
-    evaluator = Evaluator(communicator, parts.problem, parts.update, SolverSettings(), False)
+    evaluator = Evaluator(communicator, parts.problem, parts.update, SOLVER, False)
     evaluator.set_windows(Windows(**design["windows"]), design["curvatures"], MAX_HZ, True)
     # The first evaluation also analyses grids and samples sources, which later ones need not.
     for move in (0.0, 1e-3):
@@ -81,8 +83,8 @@ def predict(parts, design: dict, master_s: float) -> np.ndarray:
     """The time of one rank alone, scaled up from two ranks' shares of a job of 32; then those of RANKS."""
 
     def loads(ranks: int) -> np.ndarray:
-        tasks = parts.problem.tasks(ranks)
-        costs = task_costs(parts.problem.layout, tasks)
+        tasks = fitted_tasks(parts.problem, SOLVER, ranks, 1e9 * SOLVER.memory_gb)[0]
+        costs = task_seconds(parts.problem.layout, tasks, SOLVER)
         return np.bincount(assign_tasks(tasks, costs, ranks), costs)
 
     # Overheads of the sampled ranks would inflate the single rank's time, and so the efficiency.
@@ -113,7 +115,7 @@ def main() -> None:
         seconds = predict(parts, design, master_s)
         efficiency = 100 * seconds[0] / seconds / ranks
         show(
-            f"{name}, {len(parts.problem.tasks(1))} tasks, seconds",
+            f"{name}, {len(parts.problem.tasks())} tasks, seconds",
             dict(zip(map(str, ranks), seconds, strict=True)),
         )
         show(f"{name}, per cent", dict(zip(map(str, ranks), efficiency, strict=True)))

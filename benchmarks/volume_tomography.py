@@ -120,7 +120,7 @@ if __name__ == "__main__":
     out = options.out.resolve()
     if not (out / "geometry.h5").exists():
         write_inputs(out)
-    sources = {"simulation.peak_hz": 0.35, "simulation.noise": 0.01}
+    sources = {"simulation.peak_hz": 0.4, "simulation.noise": 0.01}
     truth = {"data.survey": out / "geometry.h5", "model.file": out / "true.h5"}
     run("simulate", out, options.ranks, truth | sources)
     run(

@@ -129,7 +129,7 @@ def _scalar_plan(verb: str, dry: DryRun, problem: Problem, config: Config, setti
     first = choose(counts[0], limit_bytes(config, 1))
     can_run = first.group_size == 1 and (first.backend == "embedded" or not petsc.unavailable_because())
     timings = time_tasks(problem, first, limit_bytes(config, 1)) if can_run else None
-    facts = _facts(layout, work.events, len(problem.tasks(1))) | {
+    facts = _facts(layout, work.events, len(problem.tasks())) | {
         "grids": [{"shape": list(grid.shape), "spacing_km": float(grid.spacing_km)} for grid in layout.grids],
         "images_bytes": images_bytes(layout, work.events, verb != "migrate"),
         "is_timed": timings is not None,

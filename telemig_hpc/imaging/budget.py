@@ -113,7 +113,7 @@ def fitted_tasks(
     problem: Problem, settings: SolverSettings, ranks: int, limit_bytes: float
 ) -> tuple[list[Task], float]:
     """Tasks that fit the limit and suit this many ranks, and the room left to keep them."""
-    layout, whole = problem.layout, problem.tasks(1)
+    layout, whole = problem.layout, problem.tasks()
     frequencies, events = np.array([(task.frequency, len(task.events)) for task in whole]).T
     pieces, _ = MigrationWork(layout, len(problem.fields)).split(
         frequencies, events, settings, ranks, limit_bytes

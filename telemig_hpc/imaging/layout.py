@@ -21,10 +21,6 @@ _COARSEST = 3.0
 _RECORD_MARGIN = 1.08
 # Of the error in sharing an operator, the plane-wave correction leaves this share for waves scattered by 15°.
 _UNCORRECTED = 0.15
-# One factorisation costs about as much as this many right-hand sides.
-_FACTOR_COST = 28
-# In 3-D, as much as this many for each node of a plane through the grid.
-_FACTOR_COST_IN_3D = 0.25
 _FEW_RANKS = 8
 
 
@@ -132,7 +128,7 @@ def round_axis(low: float, high: float, largest_step: float) -> np.ndarray:
     return step * np.arange(np.ceil(low / step - 1e-6), np.floor(high / step + 1e-6) + 1)
 
 
-def plan_tasks(layout: Layout, cross_slownesses: np.ndarray, fastest_km_s: float, ranks: int) -> list[Task]:
+def plan_tasks(layout: Layout, cross_slownesses: np.ndarray, fastest_km_s: float, ranks: int = 1) -> list[Task]:
     """Group events, which are in order of |p_y|, and split the groups while ranks outnumber tasks."""
     squares = np.asarray(cross_slownesses) ** 2
     # Two-way time errs by depth × δ(p_y²) / q, with q no less than 0.7/c for a teleseismic wave.
@@ -155,19 +151,6 @@ def plan_tasks(layout: Layout, cross_slownesses: np.ndarray, fastest_km_s: float
         for group in groups
         for piece in np.array_split(group, min(pieces, len(group)))
     ]
-
-
-def task_costs(layout: Layout, tasks: list[Task]) -> np.ndarray:
-    """Relative costs, for use until real ones have been measured."""
-    frequencies, events = np.array([(task.frequency, len(task.events)) for task in tasks]).T
-    costs = np.zeros(len(tasks))
-    for wave, legs in layout.legs.items():
-        sizes = np.array([grid.size for grid in layout.grids], float)[layout.grid_of[wave][frequencies]]
-        if len(layout.extent) == 2:
-            costs += sizes * np.log(sizes) * (_FACTOR_COST + len(legs) * events)
-        else:
-            costs += sizes ** (4 / 3) * (_FACTOR_COST_IN_3D * sizes ** (2 / 3) + len(legs) * events)
-    return costs
 
 
 def assign_tasks(tasks: list[Task], costs: np.ndarray, ranks: int) -> np.ndarray:

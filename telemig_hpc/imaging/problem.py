@@ -52,8 +52,8 @@ class Problem:
             for wave, level in self.layout.wave_grids
         }
 
-    def tasks(self, ranks: int) -> list[Task]:
-        return plan_tasks(self.layout, self.cross_slownesses_s_per_km, float(self.model.vp_km_s.max()), ranks)
+    def tasks(self) -> list[Task]:
+        return plan_tasks(self.layout, self.cross_slownesses_s_per_km, float(self.model.vp_km_s.max()))
 
     def frequency_weights(self, max_hz: float) -> np.ndarray:
         """A further low-pass, for the early stages of an inversion. At the top of the band it is flat."""

@@ -67,7 +67,7 @@ def test_the_script_requeues_on_75_and_overwrites_only_once(config, tmp_path, ca
     assert outcome(script, tmp_path, 75, 20) == (75, words[:-1], False)
 
 
-@pytest.mark.parametrize("name", ["one-node", "many-nodes", "container"])
+@pytest.mark.parametrize("name", ["one-node", "many-nodes", "volume", "container"])
 def test_the_plain_scripts_requeue_on_75_alone(tmp_path, name):
     for status in (0, 1, 75):
         assert outcome(ROOT / f"jobs/{name}.sbatch", tmp_path, status, 0)[::2] == (status, status == 75)
