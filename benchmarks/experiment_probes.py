@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from telemig_hpc.app.run import verb
-from telemig_hpc.app.tomography_setup import SECTIONS, gradient_of, plan_tomography, with_problem
+from telemig_hpc.app.tomography_results import gradient_of
+from telemig_hpc.app.tomography_setup import SECTIONS, plan_tomography, with_problem
 from telemig_hpc.app.verbs.kernel import choose_pair
 from telemig_hpc.data import files
 from telemig_hpc.tomography.evaluator import Evaluator

@@ -12,7 +12,7 @@ from telemig_hpc.app.simulation_setup import with_events
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey, horizontal_slowness
-from telemig_hpc.parallel.plan import check_memory
+from telemig_hpc.parallel.memory import check_memory
 from telemig_hpc.synthetic.elastic import BLOCK, POINTS_PER_WAVELENGTH, ElasticStage, ElasticWaves
 from telemig_hpc.synthetic.elastic_sources import Explosion, PlaneWave, Source
 from telemig_hpc.synthetic.recording import Recording

@@ -2,19 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from telemig_hpc.app.run import Run
+from telemig_hpc.app.sharing import map_in_batches
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.survey import Survey
 from telemig_hpc.processing.records import EventRecords, event_records, surface_speeds
 from telemig_hpc.processing.scattered import SeparationRecipe
 from telemig_hpc.processing.tapers import Band
 
 Result = TypeVar("Result")
-# Events that are rotated and sent at one time, for each rank. It bounds the master's memory.
-_BATCH = 4
 
 
 def separation_recipe(run: Run, band: Band, longest_lag_s: float, is_areal: bool = False) -> SeparationRecipe:
@@ -31,19 +32,24 @@ def process_events(
     """`function` of each event's rotated records, less the events for which it gives None."""
     speeds = surface_speeds(survey, model)
     results, rejections = [], []
-    count, size = len(survey.events), _BATCH * run.team.size
-    with run.progress.bar("events", count) as bar:
-        for first in range(0, count, size):
-            taken = [
-                event_records(survey, event, *speeds) for event in range(first, min(first + size, count))
-            ]
-            done = run.team.map(function, [records for records, _ in taken if records is not None])
-            results += [result for result, _ in done if result is not None]
-            rejections += [row for _, rows in (*taken, *done) for row in rows]
-            bar.update(len(taken))
+    taken = (event_records(survey, event, *speeds) for event in range(len(survey.events)))
+    for result, rows in map_in_batches(
+        run, "events", partial(_processed, function), taken, len(survey.events)
+    ):
+        results += [] if result is None else [result]
+        rejections += rows
     if not results:
         reason = Counter(row.reason for row in rejections if not row.station).most_common(1)[0][0]
         detail = next(row.detail for row in rejections if row.reason == reason)
         key = "data.survey" if run.config.data.survey else "data.waveforms"
         raise InputError(f"{key}: no event is usable: {reason} ({detail})")
     return results, rejections
+
+
+def _processed(
+    function: Callable[[EventRecords], tuple[Result | None, list[Rejection]]],
+    taken: tuple[EventRecords | None, list[Rejection]],
+) -> tuple[Result | None, list[Rejection]]:
+    records, earlier = taken
+    result, later = (None, []) if records is None else function(records)
+    return result, earlier + later

@@ -7,7 +7,7 @@ from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.plan import limit_bytes
+from telemig_hpc.parallel.memory import limit_bytes
 
 
 def refuse_volume(run: Run) -> None:

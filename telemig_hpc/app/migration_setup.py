@@ -14,7 +14,8 @@ from telemig_hpc.app.solver_check import check_migration
 from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.fields import FieldRecipe, event_field
 from telemig_hpc.imaging.layout import POINTS_PER_WAVELENGTH, Layout, plan_layout
 from telemig_hpc.imaging.modes import Mode, named_modes

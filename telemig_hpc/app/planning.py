@@ -26,7 +26,8 @@ from telemig_hpc.imaging.forecast import Passes, Timings, cpu_seconds, forecast_
 from telemig_hpc.imaging.layout import Layout
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.plan import assign, default_memory_bytes
+from telemig_hpc.parallel.memory import default_memory_bytes
+from telemig_hpc.parallel.plan import assign
 from telemig_hpc.solvers import petsc
 from telemig_hpc.solvers.choice import allowed_solvers, choose_solver, most_ranks
 from telemig_hpc.solvers.settings import SolverSettings

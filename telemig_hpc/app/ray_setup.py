@@ -14,7 +14,8 @@ from telemig_hpc.app.sections.rays import RaySection
 from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.layout import speeds_within
 from telemig_hpc.imaging.modes import known_names
 from telemig_hpc.imaging.rays.events import across_strike

@@ -17,7 +17,8 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.grouping import places_by
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout, survey_records
-from telemig_hpc.data.survey import Rejection, Survey, nothing_left, profile_attributes
+from telemig_hpc.data.rejections import Rejection, nothing_left
+from telemig_hpc.data.survey import Survey, profile_attributes
 from telemig_hpc.processing.receiver import functions as making
 from telemig_hpc.processing.receiver.surface import least_leakage_speeds
 from telemig_hpc.processing.receiver.windows import Windows, cut_windows, join_windows

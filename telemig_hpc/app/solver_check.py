@@ -9,7 +9,7 @@ from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.imaging.budget import MigrationWork
 from telemig_hpc.imaging.layout import Layout
-from telemig_hpc.parallel.plan import check_memory
+from telemig_hpc.parallel.memory import check_memory
 from telemig_hpc.solvers import petsc
 from telemig_hpc.solvers.choice import Workload, allowed_solvers, choose_solver, most_ranks
 from telemig_hpc.solvers.settings import SolverSettings

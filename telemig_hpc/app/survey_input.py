@@ -17,15 +17,9 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.field.settings import FieldSettings
 from telemig_hpc.data.field.spool import Spool
 from telemig_hpc.data.geometry import Point, chosen_profile
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.sampling import usable_hz
-from telemig_hpc.data.survey import (
-    Rejection,
-    Survey,
-    event_fields,
-    profile_attributes,
-    read_survey,
-    select_events,
-)
+from telemig_hpc.data.survey import Survey, event_fields, profile_attributes, read_survey, select_events
 from telemig_hpc.processing.source_stack import source_regions, stack_region
 from telemig_hpc.processing.tapers import Band
 

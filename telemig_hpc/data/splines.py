@@ -45,3 +45,14 @@ class SplineAxis:
         columns = first[:, None] + np.arange(self.degree + 1)
         pointers = (self.degree + 1) * np.arange(len(points) + 1)
         return sparse.csr_array((values.ravel(), columns.ravel(), pointers), (len(points), self.count))
+
+
+def kronecker_by_rows(outer: sparse.csr_array, inner: sparse.csr_array) -> sparse.csr_array:
+    """The Kronecker product of each row of one matrix with the same row of another: splines on two axes."""
+    counts = np.diff(outer.indptr)
+    repeated = inner[np.repeat(np.arange(len(counts)), counts)]
+    lengths = np.diff(repeated.indptr)
+    values = np.repeat(outer.data, lengths) * repeated.data
+    columns = np.repeat(outer.indices * inner.shape[1], lengths) + repeated.indices
+    shape = len(counts), outer.shape[1] * inner.shape[1]
+    return sparse.csr_array((values, columns, repeated.indptr[outer.indptr]), shape=shape)

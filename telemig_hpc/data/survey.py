@@ -1,11 +1,10 @@
 """Records of distant earthquakes on an array, and their file."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import h5py
 import numpy as np
@@ -42,28 +41,6 @@ INCIDENT_PHASES = ("P", "PKIKP", "S")
 # No teleseismic P or S wave is this slow, while any slowness in s/degree is larger.
 LARGEST_SLOWNESS_S_PER_KM = 0.3
 LARGEST_ELEVATION_KM = 12.0
-
-
-class Rejection(NamedTuple):
-    """One row of rejected.csv. An empty station means the whole event; both empty, a stray file."""
-
-    event: str
-    station: str
-    reason: str
-    detail: str = ""
-
-
-def nothing_left(key: str, rejections: Sequence[Rejection]) -> InputError:
-    """The error of a run that has rejected everything. It names the commonest reason."""
-    if not rejections:
-        return InputError(f"{key}: there are no records of ground motion")
-    reason, count = Counter(row.reason for row in rejections).most_common(1)[0]
-    example = next(row for row in rejections if row.reason == reason)
-    where = " ".join(filter(None, (example.event, example.station)))
-    return InputError(
-        f"{key}: no usable record is left; the commonest reason is '{reason}', "
-        f"{count} of {len(rejections)} times ({': '.join(filter(None, (where, example.detail)))})"
-    )
 
 
 @dataclass(frozen=True, eq=False)

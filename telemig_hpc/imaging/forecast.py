@@ -14,7 +14,7 @@ from telemig_hpc.imaging.layout import Task, assign_tasks
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.imaging.task import TaskSolver
 from telemig_hpc.parallel.group import Group
-from telemig_hpc.parallel.plan import free_bytes
+from telemig_hpc.parallel.memory import free_bytes
 from telemig_hpc.solvers.selection import SolverSettings, create_solver
 
 # No task is timed that should take longer than this.

@@ -128,7 +128,9 @@ def round_axis(low: float, high: float, largest_step: float) -> np.ndarray:
     return step * np.arange(np.ceil(low / step - 1e-6), np.floor(high / step + 1e-6) + 1)
 
 
-def plan_tasks(layout: Layout, cross_slownesses: np.ndarray, fastest_km_s: float, ranks: int = 1) -> list[Task]:
+def plan_tasks(
+    layout: Layout, cross_slownesses: np.ndarray, fastest_km_s: float, ranks: int = 1
+) -> list[Task]:
     """Group events, which are in order of |p_y|, and split the groups while ranks outnumber tasks."""
     squares = np.asarray(cross_slownesses) ** 2
     # Two-way time errs by depth × δ(p_y²) / q, with q no less than 0.7/c for a teleseismic wave.

@@ -110,7 +110,7 @@ class Communicator:
     def split(self, size: int) -> Group:
         """This rank's group of `size` consecutive ranks, which launchers place on one machine if they can."""
         number, count = self.rank // size, self.size // size
-        if size == 1:
+        if size == 1 or self._mpi is None:
             return Group(None, number, count)
         self.wait()
         if (key := (self._mpi.py2f(), size)) not in _GROUPS:

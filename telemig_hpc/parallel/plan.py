@@ -1,19 +1,9 @@
-"""Sharing out work and memory."""
+"""Sharing out work."""
 
 import heapq
-import os
-from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-import psutil
 
-from telemig_hpc.data.errors import InputError
-from telemig_hpc.parallel.launcher import launcher_neighbours
-
-_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# The rest is for the operating system, and for whatever else the user runs.
-_MEMORY_SHARE = 0.6
 # Timings are noisy, and a task that moves loses its solver's analysis.
 _WORTHWHILE_GAIN = 0.04
 
@@ -75,56 +65,3 @@ def better_of(owners: np.ndarray, candidate: np.ndarray, costs: np.ndarray) -> n
 
 def equal_shares(count: int, parts: int) -> list[int]:
     return [count // parts + (part < count % parts) for part in range(parts)]
-
-
-def check_memory(needed_bytes: float, memory_gb: float | None, other_remedy: str = "") -> None:
-    """Refuse a job whose single task cannot fit in `solver.memory_gb`, or in its share of what is free."""
-    ranks, advice = launcher_neighbours(), "lower band.max_hz, or narrow imaging.x_km or imaging.z_km"
-    if memory_gb:
-        limit, cause = memory_gb * 1e9, f"solver.memory_gb is {memory_gb:g}; raise it, {advice}"
-    else:
-        limit = _free_for_each(ranks)
-        cause = f"{limit / 1e9:.3g} GB are free"
-        cause += f" for each of {ranks}; start fewer on a machine, {advice}" if ranks > 1 else f"; {advice}"
-    if needed_bytes > limit:
-        raise InputError(f"each rank needs about {needed_bytes / 1e9:.3g} GB, but {cause}{other_remedy}")
-
-
-def limit_bytes(memory_gb: float | None, ranks_on_this_machine: int) -> float:
-    """What one rank may fill: `solver.memory_gb`, if the machine has that much for each, or a share."""
-    if memory_gb is None:
-        return default_memory_bytes(ranks_on_this_machine)
-    return min(1e9 * memory_gb, _free_for_each(ranks_on_this_machine))
-
-
-def _free_for_each(ranks: int) -> float:
-    """With what the process holds already, since that is part of any need."""
-    return free_bytes(psutil.Process().memory_info().rss * ranks) / ranks
-
-
-def default_memory_bytes(ranks_on_this_machine: int) -> float:
-    """One rank's share of the memory that is free."""
-    return _MEMORY_SHARE * free_bytes() / ranks_on_this_machine
-
-
-def free_bytes(held_bytes: float = 0) -> float:
-    """On this machine, with what the job holds already, and within a container's or a SLURM job's limit."""
-    limits = [psutil.virtual_memory().available + held_bytes, *_group_limits()]
-    for name, count in (
-        ("SLURM_MEM_PER_NODE", "1"),
-        ("SLURM_MEM_PER_CPU", os.getenv("SLURM_CPUS_ON_NODE", "")),
-    ):
-        megabytes = os.getenv(name, "")
-        if megabytes.isdigit() and count.isdigit() and int(megabytes) > 0:
-            limits.append(int(megabytes) * int(count) * 2.0**20)
-    return float(min(limits))
-
-
-def _group_limits() -> Iterator[int]:
-    """Of the control groups, in either version, that this process is in, and of those around them."""
-    lines = _OWN_GROUPS.read_text().splitlines() if os.access(_OWN_GROUPS, os.R_OK) else []
-    for group in {Path(), *(Path(line.split(":", 2)[-1].lstrip("/")) for line in lines)}:
-        for own in (group, *group.parents):
-            for path in (_GROUPS / own / "memory.max", _GROUPS / "memory" / own / "memory.limit_in_bytes"):
-                if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-                    yield int(text)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.sampling import usable_hz
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.survey import Survey
 from telemig_hpc.processing.alignment import align, find_onset
 from telemig_hpc.processing.gather import Gather, make_gather
 from telemig_hpc.processing.records import EventRecords, ground_records

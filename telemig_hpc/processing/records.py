@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.survey import Survey
 from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.rotation import upgoing_waves, vertical_radial_transverse
 

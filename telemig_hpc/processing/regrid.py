@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy import linalg, sparse
 
-from telemig_hpc.data.splines import SplineAxis
+from telemig_hpc.data.splines import SplineAxis, kronecker_by_rows
 from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.tapers import ramp
 
@@ -49,7 +49,9 @@ class StationFit:
 
     def matrix(self, *points_km: np.ndarray) -> sparse.csr_array:
         """What turns coefficients into values at points, given as one flat array for each axis."""
-        return reduce(_by_rows, (axis.matrix(own) for axis, own in zip(self._axes, points_km, strict=True)))
+        return reduce(
+            kronecker_by_rows, (axis.matrix(own) for axis, own in zip(self._axes, points_km, strict=True))
+        )
 
     def coverage(self, *points_km: np.ndarray) -> np.ndarray:
         """1 among the stations, falling smoothly to 0 at the array's edge and in wide gaps."""
@@ -81,15 +83,6 @@ class AreaFit(StationFit):
 
     def _distances_km(self, *points_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._footprint.distances_km(*points_km)
-
-
-def _by_rows(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
-    """The Kronecker product of each pair of rows, for matrices that store as many entries in every row."""
-    rows, width = first.shape[0], second.shape[1]
-    values = first.data.reshape(rows, -1, 1) * second.data.reshape(rows, 1, -1)
-    columns = first.indices.reshape(rows, -1, 1) * width + second.indices.reshape(rows, 1, -1)
-    pointers = values[0].size * np.arange(rows + 1)
-    return sparse.csr_array((values.ravel(), columns.ravel(), pointers), (rows, first.shape[1] * width))
 
 
 @lru_cache(maxsize=8)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.processing.alignment import align, find_onset, running_median
 from telemig_hpc.processing.areal import nearest_stations
 from telemig_hpc.processing.deconvolution import inverse_filter, noise_power

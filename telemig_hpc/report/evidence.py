@@ -8,7 +8,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from telemig_hpc.data.geometry import neighbour_spacing_km
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.survey import Survey
 from telemig_hpc.processing.scattered import SeparatedEvent
 from telemig_hpc.report.canvas import new_figure, plain, save_figure
 from telemig_hpc.report.panels import DIVERGING, Target, symmetric_limits

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.parallel import plan
+from telemig_hpc.parallel import memory
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.group import Group
 from telemig_hpc.solvers import petsc
@@ -33,7 +33,7 @@ def shared_solver(
     communicator: Communicator, settings: SolverSettings, work: Workload
 ) -> tuple[Solver, Group, SolverSettings, float]:
     """On all ranks together: the solver that suits the work, its group and settings, and a rank's bytes."""
-    limit = plan.limit_bytes(settings.memory_gb, communicator.ranks_on_this_machine())
+    limit = memory.limit_bytes(settings.memory_gb, communicator.ranks_on_this_machine())
     # The limit decides the solver and shapes the tasks, so all ranks take the smallest.
     limit = communicator.broadcast(min(communicator.gather(limit), default=None))
     settings = choose_solver(settings, work, communicator.size, limit, petsc.unavailable_because)

@@ -29,7 +29,7 @@ def aperture_phases(problem: Problem, windows: Windows, rays: Rays, is_wanted: n
         return phases
     wavenumbers, scattered = WAVENUMBERS[WAVENUMBERS <= _HIGHEST], rays.scattered
     step_km = (scattered.period_s / scattered.slowness_s_per_km[:, None])[is_wanted].min() / (2 * _HIGHEST)
-    for event in np.flatnonzero(is_wanted.any(axis=0)):
+    for event in np.flatnonzero(is_wanted.any(axis=0)).tolist():
         points_km, areas_km2 = _surface(problem, event, step_km, _DISC_WIDTH * windows.half_width_km.max())
         wanted = np.flatnonzero(is_wanted[:, event])
         for some in np.array_split(wanted, 1 + len(wanted) * len(areas_km2) // _TERMS_AT_ONCE):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from telemig_hpc.data.splines import kronecker_by_rows
 from telemig_hpc.imaging.problem import Problem
 from telemig_hpc.processing.tapers import ramp
 from telemig_hpc.tomography.splines import SplineField
@@ -116,7 +117,9 @@ class Rays:
             by_ray = sparse.csr_array(
                 (values, (rays * in_z.shape[1] + in_z.col, in_z.row)), (count * in_z.shape[1], in_z.shape[0])
             )
-            by_speed = sparse.csr_array((by_ray @ reduce(_by_rows, sideways)).reshape((count, splines.size)))
+            by_speed = sparse.csr_array(
+                (by_ray @ reduce(kronecker_by_rows, sideways)).reshape((count, splines.size))
+            )
             by_ratio = sparse.diags_array(-1.0 * np.repeat(leg.is_shear, leg.fresnel_km.shape[1])) @ by_speed
             blocks.append(sparse.hstack([by_speed, by_ratio] if with_ratio else [by_speed], format="csr"))
         return sparse.csr_array(blocks[0] + blocks[1])
@@ -125,14 +128,3 @@ class Rays:
         model, points = self._problem.model, (self._z_km, *places_km)
         speeds = np.where(is_shear[:, None], *(model.at(model.speeds(wave), *points) for wave in "SP"))
         return speeds[:, None] ** -2.0
-
-
-def _by_rows(outer: sparse.csr_array, inner: sparse.csr_array) -> sparse.csr_array:
-    """The Kronecker product of each row of one matrix with the same row of another."""
-    counts = np.diff(outer.indptr)
-    repeated = inner[np.repeat(np.arange(len(counts)), counts)]
-    lengths = np.diff(repeated.indptr)
-    values = np.repeat(outer.data, lengths) * repeated.data
-    columns = np.repeat(outer.indices * inner.shape[1], lengths) + repeated.indices
-    shape = len(counts), outer.shape[1] * inner.shape[1]
-    return sparse.csr_array((values, columns, repeated.indptr[outer.indptr]), shape=shape)

@@ -116,8 +116,8 @@ def _couplings(weights: dict[Term, np.ndarray]) -> np.ndarray:
         merged = {}
         for term in product((0, 1), repeat=dimensions + axis):
             on_nodes, between = weights.pop((*term, 0)), weights.pop((*term, 1))
-            rest = (slice(None),) * (-1 - axis)
-            before, after = between[..., :-1, *rest], between[..., 1:, *rest]
+            leading = (slice(None),) * (between.ndim + axis)
+            before, after = between[*leading, :-1], between[*leading, 1:]
             merged[term] = three = np.empty((3, *on_nodes.shape), complex)
             np.negative(before, out=three[0])
             np.add(before, after, out=three[1])

@@ -49,7 +49,9 @@ def unbounded_source(operator: Helmholtz, fields: np.ndarray, phases: np.ndarray
         # Mirrored, the slowly varying part has no edges.
         envelope = np.pad(fields[..., column] / carrier, [(0, count) for count in carrier.shape], "symmetric")
         launched = fft.ifftn(fft.fftn(envelope) * _filter(on_surface, envelope.shape, own))
-        sources[grid.surface_row, *inside, column] = (launched[*map(slice, carrier.shape)] * carrier)[inside]
+        sources[grid.surface_row, ..., column][inside] = (launched[*map(slice, carrier.shape)] * carrier)[
+            inside
+        ]
     return sources
 
 

@@ -15,7 +15,7 @@ from telemig_hpc import InputError, RunError, invert, migrate, read_image
 from telemig_hpc.app.command_line import main
 from telemig_hpc.app.folder import RunFolder
 from telemig_hpc.data import files
-from telemig_hpc.parallel import launcher, plan
+from telemig_hpc.parallel import launcher, memory
 from telemig_hpc.solvers.frontal import FrontalFactors
 from telemig_hpc.solvers.superlu import SuperLUFactors
 from tests.launching import run_python
@@ -51,20 +51,20 @@ def test_what_the_launcher_says(monkeypatch):
 
 def test_ranks_that_fit_only_one_at_a_time_are_refused(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
-    plan.check_memory(60e6, None)
+    memory.check_memory(60e6, None)
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
     monkeypatch.setenv("SLURM_STEP_TASKS_PER_NODE", "2")
     with pytest.raises(InputError, match=r"0\.0524 GB are free for each of 2; start fewer"):
-        plan.check_memory(60e6, None)
+        memory.check_memory(60e6, None)
 
 
 def test_a_limit_on_an_outer_control_group_counts(tmp_path, monkeypatch):
     (tmp_path / "job/step").mkdir(parents=True)
     for name, text in {"own": "0::/job/step", "job/memory.max": "5000", "job/step/memory.max": "max"}.items():
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(plan, "_GROUPS", tmp_path)
-    monkeypatch.setattr(plan, "_OWN_GROUPS", tmp_path / "own")
-    assert plan.free_bytes() == 5000
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    assert memory.free_bytes() == 5000
 
 
 @pytest.mark.parametrize("rubbish", [1.0, np.nan])

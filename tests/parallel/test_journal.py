@@ -6,7 +6,7 @@ import pytest
 from telemig_hpc import gradient, migrate
 from telemig_hpc.data.errors import StoppedError
 from telemig_hpc.imaging.problem import Problem
-from telemig_hpc.parallel import plan
+from telemig_hpc.parallel import memory
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass
 
@@ -56,7 +56,7 @@ def test_a_damaged_journal_is_done_again(config, whole, tmp_path, solves, caplog
 
 def test_a_gradient_resumes_within_its_adjoint_pass(config, tmp_path, solves, monkeypatch):
     # With no memory to keep fields in, both passes solve every task.
-    monkeypatch.setattr(plan, "limit_bytes", lambda *_: 0)
+    monkeypatch.setattr(memory, "limit_bytes", lambda *_: 0)
     expected = gradient(config, tmp_path / "counted")
     total, tasks = solves.count, solves.tasks
     first = stop(gradient, config, tmp_path, solves, at_task=3)

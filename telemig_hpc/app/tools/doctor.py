@@ -79,7 +79,7 @@ def _check_ranks(communicator: "Communicator") -> list[str]:
     import scipy.linalg  # noqa: F401 (its BLAS is then among the pools)
     from threadpoolctl import threadpool_info
 
-    from telemig_hpc.parallel.plan import default_memory_bytes
+    from telemig_hpc.parallel.memory import default_memory_bytes
 
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     memory_bytes = default_memory_bytes(communicator.ranks_on_this_machine())

@@ -9,7 +9,8 @@ import numpy as np
 from telemig_hpc.app.appraisal_setup import PARAMETERS, invert_each, save_appraisal
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.survey_input import write_rejections
-from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, axis_names, in_array_order, plan_tomography
+from telemig_hpc.app.tomography_settings import axis_names, in_array_order
+from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, plan_tomography
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
 from telemig_hpc.tomography.appraisal import cell_pattern, recovery, without_pattern

@@ -4,7 +4,8 @@ import numpy as np
 
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography, gradient_of, write_evidence
+from telemig_hpc.app.tomography_results import gradient_of, write_evidence
+from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
 from telemig_hpc.imaging.stack import stack_events
 from telemig_hpc.tomography.evaluator import Evaluator

@@ -8,7 +8,8 @@ import numpy as np
 from telemig_hpc.app.iteration import iterate
 from telemig_hpc.app.outputs import save_image, save_model
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, build_tomography, write_evidence
+from telemig_hpc.app.tomography_results import write_evidence
+from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, build_tomography
 from telemig_hpc.data.image import write_image
 from telemig_hpc.data.model import Model
 from telemig_hpc.imaging.stack import stack_events

@@ -7,14 +7,9 @@ import numpy as np
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.survey_input import write_rejections
-from telemig_hpc.app.tomography_setup import (
-    SECTIONS,
-    Tomography,
-    axis_names,
-    gradient_of,
-    in_array_order,
-    plan_tomography,
-)
+from telemig_hpc.app.tomography_results import gradient_of
+from telemig_hpc.app.tomography_settings import axis_names, in_array_order
+from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, plan_tomography
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
 from telemig_hpc.data.image import Image

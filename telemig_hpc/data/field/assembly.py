@@ -22,7 +22,8 @@ from telemig_hpc.data.geometry import (
     distance_deg,
 )
 from telemig_hpc.data.grouping import group_by
-from telemig_hpc.data.survey import Rejection, Survey
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.survey import Survey
 
 log = logging.getLogger(__name__)
 

@@ -28,7 +28,8 @@ from telemig_hpc.data.receiver_functions import (
     on_profile,
     read_receiver_functions,
 )
-from telemig_hpc.data.survey import LARGEST_SLOWNESS_S_PER_KM, Rejection, nothing_left
+from telemig_hpc.data.rejections import Rejection, nothing_left
+from telemig_hpc.data.survey import LARGEST_SLOWNESS_S_PER_KM
 
 log = logging.getLogger(__name__)
 

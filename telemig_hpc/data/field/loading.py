@@ -15,7 +15,7 @@ from telemig_hpc.data.field.signal_to_noise import event_signal_to_noise
 from telemig_hpc.data.field.waveforms import Reader
 from telemig_hpc.data.geometry import KM_PER_DEGREE, distance_and_azimuth
 from telemig_hpc.data.grouping import group_by
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 
 # Read beyond the window, for the filters to settle and to tell a gap from the end of a record.
 _MARGIN_S = 30.0

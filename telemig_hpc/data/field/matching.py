@@ -17,7 +17,7 @@ from telemig_hpc.data.field.origin_time import estimate_origin_s
 from telemig_hpc.data.field.settings import FieldSettings, window_s
 from telemig_hpc.data.geometry import Point, array_centre, distance_deg
 from telemig_hpc.data.grouping import distinct_names, group_by
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,8 @@ from telemig_hpc.data.field.settings import FieldSettings
 from telemig_hpc.data.field.spool import Spool
 from telemig_hpc.data.field.waveforms import scan_files
 from telemig_hpc.data.grouping import group_by
-from telemig_hpc.data.survey import Rejection, Survey, nothing_left
+from telemig_hpc.data.rejections import Rejection, nothing_left
+from telemig_hpc.data.survey import Survey
 
 _FILES_PER_TASK = 32
 _GONE = np.empty(0, np.float32)

@@ -8,7 +8,7 @@ from pathlib import Path
 from telemig_hpc.data.field import reasons, sac, streams
 from telemig_hpc.data.field.headers import Piece, Segment
 from telemig_hpc.data.field.reasons import UnusableError
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 
 
 def scan_files(paths: Sequence[Path]) -> tuple[list[Segment], list[Rejection]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.processing.records import EventRecords
 from telemig_hpc.processing.regrid import LineFit

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.imaging.rays.reference import SLOWEST_KM_S, vertical_slowness
 from telemig_hpc.imaging.rays.scattering import Incidence
 from telemig_hpc.imaging.rays.surface import Channels

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from telemig_hpc.data.field import reasons
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.processing.onsets import direct_component, onset_gathers, pick_onsets, reversal_notes
 from telemig_hpc.processing.receiver.deconvolve import Deconvolution, deconvolve
 from telemig_hpc.processing.records import EventRecords

@@ -15,7 +15,7 @@ from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image, read_image
 from telemig_hpc.data.model import Model, named_axes, read_model
-from telemig_hpc.data.survey import Rejection
+from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.report import sections
 from telemig_hpc.report.history import draw_history
 from telemig_hpc.report.html import page

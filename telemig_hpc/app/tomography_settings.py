@@ -1,0 +1,100 @@
+"""The stages, splines and bounds of a tomography, from the config and the migration's layout."""
+
+import logging
+import math
+
+import numpy as np
+
+from telemig_hpc.app.migration_setup import Setup
+from telemig_hpc.app.run import Run
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.imaging.layout import Layout, speeds_within
+from telemig_hpc.imaging.problem import Problem
+from telemig_hpc.tomography.factoring import MOST_DENSE_UNKNOWNS
+from telemig_hpc.tomography.splines import SplineField
+from telemig_hpc.tomography.update import Update
+
+log = logging.getLogger(__name__)
+
+# The early stages, against the top of the band. They cost a fraction, and cannot skip cycles.
+_EARLY_STAGES = (0.6,)
+# Knot spacings in depth and sideways, in wavelengths of the sharpest image.
+_SPACINGS = (1.0, 2.5)
+# Of a section's splines. Those of a volume are bound by `MOST_DENSE_UNKNOWNS`.
+_MOST_COEFFICIENTS = 200_000
+
+
+def axis_names(layout: Layout) -> str:
+    """A letter for each of the image's axes, in their order."""
+    return "zyx" if len(layout.extent) > 2 else "zx"
+
+
+def in_array_order(layout: Layout, key: str, given: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    """A setting that is [x, z] or [x, y, z], with depth first."""
+    names = axis_names(layout)
+    if given is not None and len(given) != len(names):
+        raise InputError(f"{key} must be [{', '.join(reversed(names))}], since the model is {len(names)}-D")
+    return given and given[::-1]
+
+
+def choose_stages_hz(run: Run, setup: Setup) -> tuple[float, ...]:
+    given, layout = run.config.inversion.stages_hz, setup.layout
+    # A stage needs a handful of frequencies, and an octave above the band's foot.
+    lowest_hz = max(layout.frequencies_hz[:6].max(), 2 * layout.band.min_hz)
+    if given and not lowest_hz <= min(given) <= max(given) <= (run.config.band.max_hz or np.inf):
+        raise InputError(f"inversion.stages_hz must lie between {lowest_hz:.2g} Hz and band.max_hz")
+    early = [share * layout.band.max_hz for share in _EARLY_STAGES if share * layout.band.max_hz >= lowest_hz]
+    stages_hz = tuple(min(own, layout.band.max_hz) for own in given or (*early, layout.band.max_hz))
+    run.derived("inversion.stages_hz", stages_hz)
+    return stages_hz
+
+
+def check_region_and_bounds(run: Run, setup: Setup) -> None:
+    settings, extent = run.config.inversion, setup.layout.extent
+    names = axis_names(setup.layout)
+    for key in ("spline_y_km", "target_y_km"):
+        if getattr(settings, key) and "y" not in names:
+            raise InputError(f"inversion.{key} needs a 3-D model, and this one has no y axis")
+    for name, (low, high) in zip(names, extent, strict=True):
+        target = getattr(settings, f"target_{name}_km")
+        if target and (target[0] >= high or target[1] <= low):
+            raise InputError(f"inversion.target_{name}_km lies outside the model's {low:g} to {high:g} km")
+    if settings.vp_km_s:
+        speeds = speeds_within(setup.near_surface.replaced, "P", extent)
+        if not 0 < settings.vp_km_s[0] <= speeds.min() + 1e-6 or speeds.max() - 1e-6 > settings.vp_km_s[1]:
+            raise InputError(
+                f"inversion.vp_km_s must be positive and hold the start's "
+                f"{speeds.min():.3g} to {speeds.max():.3g} km/s"
+            )
+    if settings.vp_vs[0] < 1.2:
+        raise InputError("inversion.vp_vs must be at least 1.2")
+
+
+def choose_update(run: Run, problem: Problem) -> Update:
+    settings, layout = run.config.inversion, problem.layout
+    names, wavelength_km = axis_names(layout), problem.finest_detail_km(layout.band.max_hz)
+    parameters = 1 + any(mode.is_converted for mode in layout.modes)
+    is_volume, targets = "y" in names, [getattr(settings, f"target_{name}_km") for name in names]
+    most = MOST_DENSE_UNKNOWNS // parameters if is_volume else _MOST_COEFFICIENTS
+    # By default, a volume that would have too many knots gets them farther apart sideways.
+    for widening in 1.05 ** np.arange(100 if is_volume and not settings.spline_x_km else 1):
+        down_km, along_km = (
+            float(f"{own * wavelength_km:.2g}") for own in np.multiply(_SPACINGS, (1, widening))
+        )
+        along_km = settings.spline_x_km or along_km
+        spacings_km = {
+            "z": settings.spline_z_km or down_km,
+            "y": settings.spline_y_km or along_km,
+            "x": along_km,
+        }
+        splines = SplineField.covering(layout.extent, [spacings_km[name] for name in names], targets)
+        if math.prod(splines.shape) <= most:
+            break
+    else:
+        keys = ", ".join(f"spline_{name}_km" for name in names[:-1])
+        raise InputError(f"inversion.{keys} and spline_x_km give over {most} coefficients")
+    if widening > 1:
+        log.warning("knots are %g km apart sideways, so as to have at most %d coefficients", along_km, most)
+    for name in names:
+        run.derived(f"inversion.spline_{name}_km", spacings_km[name])
+    return Update(splines, parameters, settings.vp_km_s, settings.vp_vs)
