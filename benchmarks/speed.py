@@ -9,6 +9,7 @@ import argparse
 import shlex
 import subprocess
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -47,35 +48,36 @@ def main() -> None:
     parser.add_argument("out", type=Path)
     parser.add_argument("--floor")
     parser.add_argument("--petsc-python", help="an interpreter that has petsc4py and this package")
+    parser.add_argument("--rounds", type=int, default=3, help="of which the median is shown")
     options = parser.parse_args()
     folder, out = options.surveys / "subduction", options.out
     settings = reference_settings(folder, "background", 2)
+    oblique = reference_settings(options.surveys / "dipping-moho", "start", 0.8, tuple(MODES))
     # Numba compiles once for each installation, which is not what is measured.
     run_verb("gradient", out / "warm", settings | {"band.max_hz": 0.6})
-    if options.floor:
-        printed = subprocess.run(
-            shlex.split(options.floor), check=True, capture_output=True, text=True
-        ).stdout
-        show("time-domain floor", {"wall_s": float(printed.split()[-1])})
     runs = {"one-rank": ({}, {}), "two-ranks": ({}, {"ranks": 2}), "1-gb": ({"solver.memory_gb": 1}, {})}
     if options.petsc_python:
         run_verb("gradient", out / "warm", settings | {"band.max_hz": 0.6}, python=options.petsc_python)
         runs["petsc"] = ({"solver.backend": "petsc"}, {"python": options.petsc_python})
-    for name, (own, launch) in runs.items():
-        costs = run_verb("gradient", out / name, settings | own, **launch)
+    # A shared machine's speed drifts, so the cases take turns.
+    rounds = defaultdict(list)
+    for _ in range(options.rounds):
+        if options.floor:
+            printed = subprocess.run(shlex.split(options.floor), check=True, capture_output=True, text=True)
+            rounds["floor"].append({"wall_s": float(printed.stdout.split()[-1])})
+        for name, (own, launch) in runs.items():
+            rounds[name].append(run_verb("gradient", out / name, settings | own, **launch))
+        rounds["oblique"].append(run_verb("gradient", out / "oblique", oblique))
+    for name, costs in rounds.items():
+        times_s = [own["wall_s"] for own in costs]
+        medians = {key: np.median([own[key] for own in costs]) for key in costs[0]}
+        show(name, medians | {"least_s": min(times_s), "most_s": max(times_s)})
+    for name in runs:
         first, found = (read_gradient(out / each / "gradient.h5").gradient for each in ("one-rank", name))
         errors = scored(read_image(out / name / "image.h5"), read_interfaces(folder), 5)
         worst_km = max(value for key, value in errors.items() if key.endswith("_km"))
-        show(
-            name,
-            costs
-            | {
-                "image_error_km": worst_km,
-                "gradient_change": np.linalg.norm(found - first) / np.linalg.norm(first),
-            },
-        )
-    oblique = reference_settings(options.surveys / "dipping-moho", "start", 0.8, tuple(MODES))
-    show("oblique, four modes", run_verb("gradient", out / "oblique", oblique))
+        change = np.linalg.norm(found - first) / np.linalg.norm(first)
+        show(name, {"image_error_km": worst_km, "gradient_change": change})
     show("5-point SuperLU, extrapolated", {"cpu_s": textbook_seconds(folder)})
 
 
