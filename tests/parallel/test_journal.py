@@ -5,7 +5,7 @@ import pytest
 
 from telemig_hpc import gradient, migrate
 from telemig_hpc.data.errors import StoppedError
-from telemig_hpc.imaging.problem import Problem
+from telemig_hpc.imaging import migration
 from telemig_hpc.parallel import memory
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass
@@ -33,13 +33,22 @@ def stop(verb, config, folder, solves, at_task):
 
 def test_no_task_is_solved_twice_even_if_tasks_are_split_anew(config, whole, tmp_path, solves, monkeypatch):
     migrate(config, tmp_path / "counted")
-    total, tasks = solves.count, Problem.tasks
-    counts = []
-    for ranks in (50, 30):
-        monkeypatch.setattr(Problem, "tasks", lambda problem, _, ranks=ranks: tasks(problem, ranks))
+    total, fitted, counts, splits = solves.count, migration.fitted_tasks, [], set()
+
+    def split_for(ranks):
+        def split(problem, settings, _, limit_bytes):
+            tasks, spare_bytes = fitted(problem, settings, ranks, limit_bytes)
+            splits.add(len(tasks))
+            return tasks, spare_bytes
+
+        monkeypatch.setattr(migration, "fitted_tasks", split)
+
+    for ranks in (100, 50):
+        split_for(ranks)
         counts.append(stop(migrate, config, tmp_path, solves, at_task=4))
-    monkeypatch.setattr(Problem, "tasks", tasks)
+    split_for(1)
     image = migrate(config, tmp_path)
+    assert len(splits) == 3
     assert all(counts) and sum(counts) + solves.count == total
     assert_same(image.event_images, whole.event_images)
     assert_same(image.illumination, whole.illumination)
