@@ -1,5 +1,7 @@
 """A pass that is stopped keeps its finished tasks, and is never mixed with another."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -35,18 +37,24 @@ def test_no_task_is_solved_twice_even_if_tasks_are_split_anew(config, whole, tmp
     migrate(config, tmp_path / "counted")
     total, fitted, counts, splits = solves.count, migration.fitted_tasks, [], set()
 
-    def split_for(ranks):
-        def split(problem, settings, _, limit_bytes):
-            tasks, spare_bytes = fitted(problem, settings, ranks, limit_bytes)
+    def split_into(width):
+        def split(*arguments):
+            wholes, spare_bytes = fitted(*arguments)
+            tasks = [
+                replace(task, events=task.events[first : first + width])
+                for task in wholes
+                for first in range(0, len(task.events), width)
+            ]
             splits.add(len(tasks))
             return tasks, spare_bytes
 
         monkeypatch.setattr(migration, "fitted_tasks", split)
 
-    for ranks in (100, 50):
-        split_for(ranks)
+    # The pieces of each run straddle those of the one before.
+    for width in (2, 3):
+        split_into(width)
         counts.append(stop(migrate, config, tmp_path, solves, at_task=4))
-    split_for(1)
+    split_into(6)
     image = migrate(config, tmp_path)
     assert len(splits) == 3
     assert all(counts) and sum(counts) + solves.count == total
