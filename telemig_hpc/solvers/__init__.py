@@ -1,1 +1,1 @@
-"""Sparse direct solvers behind one protocol."""
+"""Sparse solvers, direct and iterative, behind one protocol."""
