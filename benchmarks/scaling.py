@@ -2,8 +2,8 @@
 
 python benchmarks/scaling.py OUT_FOLDER [--figure docs/figures/scaling.png]
 
-For each job size, this process plays the most heavily loaded rank under the real planner, and times all that
-it does. Its messages are counted, and charged to a model network. Nothing here runs on many ranks.
+For each job size, this process plays several ranks under the real planner, times all that each does, and
+takes the slowest. Messages are counted, and charged to a model network. Nothing here runs on many ranks.
 """
 
 import argparse
@@ -13,7 +13,9 @@ from pathlib import Path
 import numpy as np
 from growth import flat_case
 from measuring import save_small, show
+from threadpoolctl import threadpool_limits
 
+from telemig_hpc.app.process import reuse_freed_memory
 from telemig_hpc.app.run import verb
 from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
 from telemig_hpc.imaging.budget import fitted_tasks, task_seconds
@@ -26,6 +28,11 @@ from telemig_hpc.tomography.evaluator import Evaluator
 from telemig_hpc.tomography.windows import Windows
 
 RANKS, MAX_HZ, EVENTS = (16, 64, 256, 1024), 1.0, 100
+# More ranks than there are tasks, so that the last has none.
+TOO_MANY_RANKS = 5000
+REPEATS = 3
+# Besides the rank that the planner loads most, those this far through the job are played.
+SAMPLED = (0.2, 0.5, 0.8)
 SOLVER = SolverSettings("embedded", method="direct", group_size=1, memory_gb=8)
 # For each step of a collective; the polling barrier before it; and what one rank of a full node can send.
 LATENCY_S, POLL_S, BYTES_PER_S = 5e-6, 5e-4, 1e9
@@ -49,10 +56,16 @@ class OneOfMany(Communicator):
         return self._charged(np.array(values), 1)[: counts[self.rank]]
 
     def join(self, own, counts):
-        return self._charged(np.resize(own if len(own) else 1.0, (sum(counts), *own.shape[1:])), 1)
+        return self._charged(np.full((sum(counts), *own.shape[1:]), own[0] if len(own) else 1.0), 1)
 
 
 def one_evaluation_s(parts, design: dict, rank: int, ranks: int) -> float:
+    """The least of a few timings, since a shared machine only ever adds to them. One thread, as in a verb."""
+    with threadpool_limits(1):
+        return min(_timed_s(parts, design, rank, ranks) for _ in range(REPEATS))
+
+
+def _timed_s(parts, design: dict, rank: int, ranks: int) -> float:
     communicator = OneOfMany(rank, ranks)
     evaluator = Evaluator(communicator, parts.problem, parts.update, SOLVER, False)
     evaluator.set_windows(Windows(**design["windows"]), design["curvatures"], MAX_HZ, True)
@@ -79,21 +92,29 @@ def designed(run):
     return parts, design, time.process_time() - began
 
 
-def predict(parts, design: dict, master_s: float) -> np.ndarray:
-    """The time of one rank alone, scaled up from two ranks' shares of a job of 32; then those of RANKS."""
+def predict(parts, design: dict, master_s: float, is_shared: bool) -> np.ndarray:
+    """The time of one rank alone, and then those of RANKS."""
 
-    def loads(ranks: int) -> np.ndarray:
+    def played(ranks: int) -> tuple[np.ndarray, np.ndarray]:
+        """The seconds of some ranks, and their shares of the planned work."""
         tasks = fitted_tasks(parts.problem, SOLVER, ranks, 1e9 * SOLVER.memory_gb)[0]
         costs = task_seconds(parts.problem.layout, tasks, SOLVER)
-        return np.bincount(assign_tasks(tasks, costs, ranks), costs)
+        loads = np.bincount(assign_tasks(tasks, costs, ranks), costs)
+        chosen = sorted({int(loads.argmax()), *(int(share * len(loads)) for share in SAMPLED)})
+        seconds = [one_evaluation_s(parts, design, rank, ranks) for rank in chosen]
+        return np.array(seconds), loads[chosen] / loads.sum()
 
-    # Overheads of the sampled ranks would inflate the single rank's time, and so the efficiency.
-    idle_s, sampled = one_evaluation_s(parts, design, 10**5 - 1, 10**5), [3, 19]
-    work_s = sum(one_evaluation_s(parts, design, rank, 32) - idle_s for rank in sampled)
-    alone_s = work_s * loads(32).sum() / loads(32)[sampled].sum()
-    return master_s + np.array(
-        [alone_s, *(one_evaluation_s(parts, design, int(loads(n).argmax()), n) for n in RANKS)]
-    )
+    jobs = [played(ranks) for ranks in RANKS]
+    if is_shared:
+        alone_s = one_evaluation_s(parts, design, 0, 1)
+    else:
+        # One rank has no room for so many factors. Making them twice would flatter the efficiency.
+        idle_s, (seconds, shares) = (
+            one_evaluation_s(parts, design, TOO_MANY_RANKS - 1, TOO_MANY_RANKS),
+            jobs[0],
+        )
+        alone_s = (seconds - idle_s).sum() / shares.sum()
+    return master_s + np.array([alone_s, *(seconds.max() for seconds, _ in jobs)])
 
 
 def main() -> None:
@@ -101,6 +122,7 @@ def main() -> None:
     parser.add_argument("out", type=Path)
     parser.add_argument("--figure", type=Path)
     options = parser.parse_args()
+    reuse_freed_memory()
     settings = flat_case(options.out, EVENTS, 240, is_oblique=True) | {
         "band.max_hz": MAX_HZ,
         "imaging.modes": list(MODES),
@@ -109,10 +131,11 @@ def main() -> None:
     apart = designed(
         {}, options.out / "run", settings=settings | {"imaging.sharing_error": 0}, overwrite=True
     )[0]
+    show("the master alone", {"seconds": master_s})
     figure, ranks = new_figure(8, 3.2), np.array([1, *RANKS])
     left, right = figure.subplots(1, 2)
     for name, parts in (("events share operators", shared), ("sharing_error = 0", apart)):
-        seconds = predict(parts, design, master_s)
+        seconds = predict(parts, design, master_s, parts is shared)
         efficiency = 100 * seconds[0] / seconds / ranks
         show(
             f"{name}, {len(parts.problem.tasks())} tasks, seconds",

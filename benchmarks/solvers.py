@@ -15,6 +15,8 @@ import time
 import numpy as np
 from scipy.special import erf
 
+from telemig_hpc.app.process import reuse_freed_memory
+from telemig_hpc.app.threads import limit_threads
 from telemig_hpc.parallel.communicator import world
 from telemig_hpc.solvers.costs import solve_cost
 from telemig_hpc.solvers.selection import SolverSettings, create_solver, factor_operator
@@ -97,11 +99,14 @@ def main() -> None:
     parser.add_argument("--case", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.case:
+        reuse_freed_memory()
         return measure(arguments.case[0], tuple(map(int, arguments.case[1].split("x"))), arguments)
     print(
         "solver, shape, unknowns, iterations; and factor_s, column_s and GB, each with its forecast",
         flush=True,
     )
+    # The cases inherit one thread each, as the command's ranks have.
+    limit_threads()
     for name in arguments.solvers:
         settings, ranks = SOLVERS[name], SOLVERS[name].group_size or 1
         for shape in arguments.shapes:

@@ -10,7 +10,7 @@ from telemig_hpc.data.model import Model
 from telemig_hpc.imaging.layout import round_axis
 from telemig_hpc.imaging.problem import Problem, Speeds
 from telemig_hpc.tomography.splines import Span, SplineField, bounded_factor
-from telemig_hpc.waves.grid import cell_speeds
+from telemig_hpc.waves.grid import apply_along, cell_speeds
 
 # Without bounds from the user, Vp stays within this factor of the start.
 _WIDEST_FACTOR = 1.5
@@ -38,6 +38,12 @@ class Update:
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each parameter, its factor on the start and the derivative of that factor's logarithm."""
         fields = [self.splines.evaluate(own, axes) for own in np.split(point, self.parameters)]
+        return self.factors_of(fields, vp_km_s, vs_km_s)
+
+    def factors_of(
+        self, fields: Sequence[np.ndarray], vp_km_s: np.ndarray, vs_km_s: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """`factors`, from splines that have been evaluated."""
         low, high = self.vp_bounds_km_s or (vp_km_s / _WIDEST_FACTOR, vp_km_s * _WIDEST_FACTOR)
         factors = [bounded_factor(fields[0], vp_km_s, low, high)]
         return factors + [bounded_factor(own, vp_km_s / vs_km_s, *self.ratio_bounds) for own in fields[1:]]
@@ -88,12 +94,16 @@ class GridUpdate:
             }
             for level in levels
         }
+        # Every rank repeats this class's work, which therefore limits how many are of use.
+        self._matrices = {
+            level: update.splines.matrices(problem.layout.grids[level].axes) for level in levels
+        }
 
     def speeds(self, point: np.ndarray) -> Speeds:
-        self._factors = {
-            level: self._update.factors(point, self._layout.grids[level].axes, start["P"], start["S"])
-            for level, start in self._starts.items()
-        }
+        self._factors = {}
+        for level, start in self._starts.items():
+            fields = [apply_along(self._matrices[level], own) for own in point.reshape(self._update.shape)]
+            self._factors[level] = self._update.factors_of(fields, start["P"], start["S"])
         self._speeds = {}
         for wave, level in self._layout.wave_grids:
             factors = self._factors[level]
@@ -115,6 +125,7 @@ class GridUpdate:
     def adjoint(self, by_logarithms: dict[int, np.ndarray]) -> np.ndarray:
         total = np.zeros((self._update.parameters, self._update.splines.size))
         for level, gradients in by_logarithms.items():
+            transposes = [matrix.T for matrix in self._matrices[level]]
             for own, gradient, (_, slope) in zip(total, gradients, self._factors[level], strict=True):
-                own += self._update.splines.adjoint(gradient * slope, self._layout.grids[level].axes)
+                own += apply_along(transposes, gradient * slope).ravel()
         return total.ravel()
