@@ -1,5 +1,6 @@
 """From irregular, gappy stations to any points along a line, or over an area."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 
@@ -23,7 +24,7 @@ def station_spacing_km(x_km: np.ndarray) -> float:
     return float(max(np.median(gaps), gaps.mean() / 2))
 
 
-class StationFit:
+class StationFit(ABC):
     """Penalised cubic splines (Eilers and Marx 1996) through values at stations, on axes (x) or (y, x).
 
     Stations that crowd together are averaged, small gaps are bridged, and `coverage` fades in wide ones.
@@ -58,9 +59,9 @@ class StationFit:
         inside, distance = self._distances_km(*points_km)
         return ramp(inside, 0, self._taper) * ramp(distance / self._spacing, 4, 2)
 
+    @abstractmethod
     def _distances_km(self, *points_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far points lie inside the array, and how far from a station."""
-        raise NotImplementedError
 
 
 class LineFit(StationFit):
