@@ -15,10 +15,10 @@ from telemig_hpc.app.run import verb
 from telemig_hpc.app.shot_setup import plan_shots
 from telemig_hpc.app.verbs.annihilate import SECTIONS, start_sinking
 from telemig_hpc.data.model import read_model
-from telemig_hpc.processing.tapers import Band
-from telemig_hpc.report.canvas import Panel, draw_sections, new_figure, save_figure
-from telemig_hpc.tomography.annihilator.method import Measure
-from telemig_hpc.tomography.annihilator.misfit import paper_misfit
+from telemig_hpc.methods.shots.method import Measure
+from telemig_hpc.methods.shots.misfit import paper_misfit
+from telemig_hpc.numerics.tapers import Band
+from telemig_hpc.plotting.canvas import Panel, draw_sections, new_figure, save_figure
 
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 LOW_BAND = Band(3.3, 6.6)

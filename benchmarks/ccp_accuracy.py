@@ -19,8 +19,8 @@ from measuring import shrink_png
 from scipy.interpolate import interp1d, interpn
 
 import telemig_hpc
-from telemig_hpc.processing.receiver.deconvolve import Method
-from telemig_hpc.report.ccp import draw_ccp
+from telemig_hpc.methods.receiver.ccp.figures import draw_ccp
+from telemig_hpc.methods.receiver.deconvolve import Method
 
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "ccp-qaidam.png"
 QUIET = {"output": {"figures": False}}

@@ -8,10 +8,10 @@ import argparse
 import numpy as np
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.imaging.budget import MigrationWork, images_bytes
 from telemig_hpc.imaging.layout import plan_layout
 from telemig_hpc.imaging.modes import named_modes
-from telemig_hpc.processing.tapers import Band
+from telemig_hpc.methods.rtm.budget import MigrationWork, images_bytes
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.solvers.settings import SolverSettings
 
 # The method and the ranks of a group.

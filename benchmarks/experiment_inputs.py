@@ -9,7 +9,7 @@ from scipy import fft
 
 from telemig_hpc import Model, Survey, read_survey, write_model, write_survey
 from telemig_hpc.data.survey import select_events
-from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.synthetic.models import BUILT_IN
 
 TARGET_KM = (75.0, 225.0)

@@ -13,9 +13,9 @@ from telemig_hpc.app.tomography_results import gradient_of
 from telemig_hpc.app.tomography_setup import SECTIONS, plan_tomography, with_problem
 from telemig_hpc.app.verbs.kernel import choose_pair
 from telemig_hpc.data import files
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.misfit import within_modes
-from telemig_hpc.tomography.windows import cut_traces
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.misfit import within_modes
+from telemig_hpc.methods.tomography.windows import cut_traces
 
 ALPHAS = (0, -1, -0.75, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 0.75, 1)
 _STEP_KM_S = 0.05

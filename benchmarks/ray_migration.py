@@ -9,8 +9,8 @@ from pathlib import Path
 from measuring import Interfaces, read_interfaces, reference_settings, run_verb, save_small, scored, show
 
 from telemig_hpc.data.image import Image, read_image
-from telemig_hpc.imaging.rays.modes import RAY_MODES
-from telemig_hpc.report.canvas import Panel, draw_panel, new_figure
+from telemig_hpc.methods.rays.modes import RAY_MODES
+from telemig_hpc.plotting.canvas import Panel, draw_panel, new_figure
 
 RUNS = {
     "ccp": ("ccp", {}),

@@ -18,14 +18,14 @@ from threadpoolctl import threadpool_limits
 from telemig_hpc.app.process import reuse_freed_memory
 from telemig_hpc.app.run import verb
 from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
-from telemig_hpc.imaging.budget import fitted_tasks, task_seconds
 from telemig_hpc.imaging.layout import assign_tasks
 from telemig_hpc.imaging.modes import MODES
+from telemig_hpc.methods.rtm.budget import fitted_tasks, task_seconds
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.windows import Windows
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.report.canvas import new_figure
+from telemig_hpc.plotting.canvas import new_figure
 from telemig_hpc.solvers.selection import SolverSettings
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.windows import Windows
 
 RANKS, MAX_HZ, EVENTS = (16, 64, 256, 1024), 1.0, 100
 # More ranks than there are tasks, so that the last has none.

@@ -14,7 +14,7 @@ from scipy import fft
 
 from telemig_hpc import Survey, write_model, write_survey
 from telemig_hpc.data.survey import horizontal_slowness
-from tests.imaging.rays import elasticity
+from tests.methods.rays import elasticity
 
 MANTLE = elasticity.Solid(8.0, 4.5, 3.3)
 # From the top down.

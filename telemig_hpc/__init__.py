@@ -20,8 +20,8 @@ _HOMES = {
     **dict.fromkeys(("Image", "Extra", "read_image", "write_image"), "data.image"),
     **dict.fromkeys(("Gradient", "read_gradient"), "data.gradient"),
     **dict.fromkeys(("ReceiverFunctionSet", "read_receiver_functions"), "data.receiver_functions"),
-    "Crust": "processing.receiver.h_kappa",
-    "write_report": "app.reporting",
+    "Crust": "methods.receiver.h_kappa",
+    "write_report": "app.report.writing",
     "export": "app.exporting",
 }
 __all__ = list(_HOMES)

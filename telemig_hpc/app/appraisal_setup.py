@@ -11,10 +11,10 @@ from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.tomography_setup import Tomography, with_problem
 from telemig_hpc.data.image import Extra, Image
-from telemig_hpc.imaging.problem import Problem
-from telemig_hpc.imaging.stack import stack_events
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.stages import State, run_stages
+from telemig_hpc.inversion.stages import State, run_stages
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.rtm.stack import stack_events
+from telemig_hpc.methods.tomography.evaluator import Evaluator
 
 log = logging.getLogger(__name__)
 

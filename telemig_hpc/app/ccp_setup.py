@@ -13,9 +13,9 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
-from telemig_hpc.imaging.ccp.binning import fresnel_radius_km
+from telemig_hpc.methods.receiver.ccp.binning import fresnel_radius_km
+from telemig_hpc.methods.receiver.rays import PHASES, mean_speeds_km_s
 from telemig_hpc.parallel.memory import limit_bytes
-from telemig_hpc.processing.receiver.rays import PHASES, mean_speeds_km_s
 
 log = logging.getLogger(__name__)
 

@@ -24,7 +24,7 @@ from telemig_hpc.app.sections.kirchhoff import Kirchhoff
 from telemig_hpc.app.sections.receiver_functions import ReceiverFunctions
 from telemig_hpc.app.sections.simulation import Simulation
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.text import read_text
+from telemig_hpc.io.text import read_text
 
 ConfigSource = str | Path | Mapping[str, Any]
 _LARGEST_CONFIG_BYTES = 1_000_000

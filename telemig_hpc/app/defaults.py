@@ -8,9 +8,9 @@ from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.regrid import station_spacing_km
-from telemig_hpc.processing.tapers import Band
 from telemig_hpc.solvers.selection import SolverSettings
 from telemig_hpc.waves.grid import Extent
 

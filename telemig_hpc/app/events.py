@@ -11,9 +11,9 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.records import EventRecords, event_records, surface_speeds
 from telemig_hpc.processing.scattered import SeparationRecipe
-from telemig_hpc.processing.tapers import Band
 
 Result = TypeVar("Result")
 

@@ -14,10 +14,10 @@ from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point, Profile, array_centre, check_profile_ends, profile_through
 from telemig_hpc.data.gradient import read_gradient
-from telemig_hpc.data.gridded import Gridded, profile_about, write_netcdf, write_points, write_vtk
 from telemig_hpc.data.image import read_image
 from telemig_hpc.data.model import named_axes, read_model
 from telemig_hpc.data.survey import read_origin
+from telemig_hpc.io.gridded import Gridded, profile_about, write_netcdf, write_points, write_vtk
 
 log = logging.getLogger(__name__)
 

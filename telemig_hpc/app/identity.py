@@ -8,7 +8,7 @@ from typing import Any
 
 from telemig_hpc.app.config import Config
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.field.paths import find_files
+from telemig_hpc.io.field.paths import find_files
 
 # An archive can hold terabytes, so of a long waveform file only the size and the two ends are read.
 _END_BYTES = 1 << 17

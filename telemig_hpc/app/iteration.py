@@ -9,7 +9,7 @@ import numpy as np
 from telemig_hpc.app.run import Run
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.tomography.stages import HistoryRow, Method, State, run_stages
+from telemig_hpc.inversion.stages import HistoryRow, Method, State, run_stages
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def iterate(run: Run, method: Method, unknowns: int) -> State:
     run_stages(method, state, settings.optimiser, settings.max_iterations, save, run.progress)
     _write_history(run, state)
     if run.config.output.figures:
-        from telemig_hpc.report.history import draw_history
+        from telemig_hpc.plotting.history import draw_history
 
         draw_history(run.path("history.png"), state.rows)
     return state

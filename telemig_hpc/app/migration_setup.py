@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 
 from telemig_hpc.app import defaults
+from telemig_hpc.app.cluster.solver_check import check_migration
 from telemig_hpc.app.events import process_events, separation_recipe
 from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
-from telemig_hpc.app.solver_check import check_migration
 from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.survey import Survey
-from telemig_hpc.imaging.fields import FieldRecipe, event_field
 from telemig_hpc.imaging.layout import POINTS_PER_WAVELENGTH, Layout, plan_layout
 from telemig_hpc.imaging.modes import Mode, named_modes
 from telemig_hpc.imaging.near_surface import NearSurface
-from telemig_hpc.imaging.problem import Problem
+from telemig_hpc.methods.rtm.fields import FieldRecipe, event_field
+from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.processing.records import FEWEST_STATIONS, is_an_array
 from telemig_hpc.waves.grid import Extent
 

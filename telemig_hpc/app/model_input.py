@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from telemig_hpc.app.run import Run
-from telemig_hpc.data.column import read_column
-from telemig_hpc.data.earth import REFERENCE_MODELS, reference_model
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model, read_model
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.io.column import read_column
+from telemig_hpc.io.earth import REFERENCE_MODELS, reference_model
 from telemig_hpc.synthetic.models import BUILT_IN
 
 # A radial model's steps are seldom where the real ones are, and would scatter waves of their own.

@@ -12,7 +12,7 @@ from telemig_hpc.data.files import atomic_path
 from telemig_hpc.data.image import Image, write_image
 from telemig_hpc.data.model import Model, write_model
 
-# Figures by name, each with the arguments of `report.sections.draw_NAME`.
+# Figures by name, each with the arguments of `plotting.sections.draw_NAME`.
 Figures = dict[str, tuple[Any, ...]]
 
 
@@ -46,7 +46,7 @@ def _save_figures(run: Run, figures: Figures) -> None:
 
 
 def _drawn(stations_km: np.ndarray | None, figure: tuple[str, tuple[Any, ...]]) -> bytes:
-    from telemig_hpc.report import sections
+    from telemig_hpc.plotting import sections
 
     name, arguments = figure
     picture = io.BytesIO()

@@ -13,12 +13,12 @@ from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image
 from telemig_hpc.data.survey import horizontal_slowness
-from telemig_hpc.imaging.rays.events import EventRecipe, ray_event
-from telemig_hpc.imaging.rays.images import assemble_image
-from telemig_hpc.imaging.rays.methods import Method
-from telemig_hpc.imaging.rays.migration import RayMigration
-from telemig_hpc.imaging.rays.problem import RayProblem
-from telemig_hpc.imaging.rays.resolution import Resolution, ewald_samples, write_resolution
+from telemig_hpc.methods.rays.events import EventRecipe, ray_event
+from telemig_hpc.methods.rays.images import assemble_image
+from telemig_hpc.methods.rays.methods import Method
+from telemig_hpc.methods.rays.migration import RayMigration
+from telemig_hpc.methods.rays.problem import RayProblem
+from telemig_hpc.methods.rays.resolution import Resolution, ewald_samples, write_resolution
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def _save(run: Run, setup: RaySetup, problem: RayProblem, resolution: Resolution
     write_resolution(run.path("resolution.h5"), resolution, run.attributes)
     save_image(run, image, setup.model)
     if run.config.output.figures:
-        from telemig_hpc.report import resolution as figures
+        from telemig_hpc.methods.rays import figures
 
         figures.draw_dips(run.path("dips.png"), image)
         if setup.ewald_points_km:

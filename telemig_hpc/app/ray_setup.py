@@ -18,12 +18,12 @@ from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.layout import speeds_within
 from telemig_hpc.imaging.modes import known_names
-from telemig_hpc.imaging.rays.events import across_strike
-from telemig_hpc.imaging.rays.filters import bank_bytes
-from telemig_hpc.imaging.rays.grid import StackGrid
-from telemig_hpc.imaging.rays.modes import RAY_MODES, RayMode
-from telemig_hpc.imaging.rays.problem import RaySettings
-from telemig_hpc.imaging.rays.reference import SLOWEST_KM_S, Column
+from telemig_hpc.methods.rays.events import across_strike
+from telemig_hpc.methods.rays.filters import bank_bytes
+from telemig_hpc.methods.rays.grid import StackGrid
+from telemig_hpc.methods.rays.modes import RAY_MODES, RayMode
+from telemig_hpc.methods.rays.problem import RaySettings
+from telemig_hpc.methods.rays.reference import SLOWEST_KM_S, Column
 from telemig_hpc.processing.records import FEWEST_STATIONS
 
 log = logging.getLogger(__name__)

@@ -14,14 +14,14 @@ from telemig_hpc.app.run import Run
 from telemig_hpc.app.sharing import map_in_batches
 from telemig_hpc.app.survey_input import load_survey, profile_ends
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.grouping import places_by
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout, survey_records
 from telemig_hpc.data.rejections import Rejection, nothing_left
 from telemig_hpc.data.survey import Survey, profile_attributes
-from telemig_hpc.processing.receiver import functions as making
-from telemig_hpc.processing.receiver.surface import least_leakage_speeds
-from telemig_hpc.processing.receiver.windows import Windows, cut_windows, join_windows
+from telemig_hpc.methods.receiver import functions as making
+from telemig_hpc.methods.receiver.surface import least_leakage_speeds
+from telemig_hpc.methods.receiver.windows import Windows, cut_windows, join_windows
+from telemig_hpc.numerics.grouping import places_by
 from telemig_hpc.processing.records import ground_records, surface_speeds
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def load_functions(run: Run, waves: Sequence[str] | None = None, needs_array: bo
         if data.survey or data.waveforms:
             raise InputError("give data.receiver_functions or the records to make them from, but not both")
         # ObsPy is slow to import, and a run from a survey file does without it.
-        from telemig_hpc.data.field.importing import import_functions
+        from telemig_hpc.io.field.importing import import_functions
 
         functions, rejections = import_functions(data.receiver_functions, *profile_ends(run))
         run.attributes |= profile_attributes(functions)

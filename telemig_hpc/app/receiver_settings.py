@@ -5,8 +5,8 @@ import numpy as np
 from telemig_hpc.app.defaults import choose_band
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.survey import Survey
-from telemig_hpc.processing.receiver.deconvolve import Deconvolution
-from telemig_hpc.processing.receiver.windows import TAPER_S, WindowRecipe
+from telemig_hpc.methods.receiver.deconvolve import Deconvolution
+from telemig_hpc.methods.receiver.windows import TAPER_S, WindowRecipe
 
 _USUAL_GAUSSIAN = {"P": 2.5, "S": 1.0}
 # The Gaussian is down to a tenth at a / 2.07 Hz, and to a thousandth at 0.84 a Hz.

@@ -12,14 +12,14 @@ from telemig_hpc.app.survey_input import profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.sampling import usable_hz
-from telemig_hpc.data.shot_geometry import Placement
-from telemig_hpc.data.shots import Shots, read_shots
-from telemig_hpc.imaging.shot_layout import ShotLayout
+from telemig_hpc.inversion.splines import SplineField
+from telemig_hpc.io.shot_geometry import Placement
+from telemig_hpc.io.shots import Shots, read_shots
+from telemig_hpc.methods.shots.bins import Binning, Bins, Moveout
+from telemig_hpc.methods.shots.layout import ShotLayout
+from telemig_hpc.methods.shots.method import ShotProblem
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.regrid import station_spacing_km
-from telemig_hpc.processing.shot_bins import Binning, Bins, Moveout
-from telemig_hpc.processing.tapers import Band
-from telemig_hpc.tomography.annihilator.method import ShotProblem
-from telemig_hpc.tomography.splines import SplineField
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ from telemig_hpc.app.run import Run
 from telemig_hpc.app.sharing import map_in_batches
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.field.settings import FieldSettings
-from telemig_hpc.data.field.spool import Spool
 from telemig_hpc.data.geometry import Point, chosen_profile
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.survey import Survey, event_fields, profile_attributes, read_survey, select_events
+from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.spool import Spool
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.source_stack import source_regions, stack_region
-from telemig_hpc.processing.tapers import Band
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +78,7 @@ def _imaged_waves(run: Run) -> list[str]:
 
 def _from_field_files(run: Run, waves: Sequence[str]) -> tuple[Survey, list[Rejection]]:
     # ObsPy is slow to import, and a run from a survey file does without it.
-    from telemig_hpc.data.field.prepare import prepare_survey
+    from telemig_hpc.io.field.prepare import prepare_survey
 
     data, profile = run.config.data, run.config.profile
     settings = FieldSettings(

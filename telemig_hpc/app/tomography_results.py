@@ -12,10 +12,10 @@ from telemig_hpc.app.tomography_settings import (
 from telemig_hpc.app.tomography_setup import Tomography
 from telemig_hpc.data import files
 from telemig_hpc.data.gradient import Gradient
-from telemig_hpc.imaging.problem import Problem
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.picking import ModeEvidence
-from telemig_hpc.tomography.windows import Windows
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.picking import ModeEvidence
+from telemig_hpc.methods.tomography.windows import Windows
 
 log = logging.getLogger(__name__)
 

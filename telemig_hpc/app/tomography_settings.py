@@ -9,10 +9,10 @@ from telemig_hpc.app.migration_setup import Setup
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.imaging.layout import Layout, speeds_within
-from telemig_hpc.imaging.problem import Problem
-from telemig_hpc.tomography.factoring import MOST_DENSE_UNKNOWNS
-from telemig_hpc.tomography.splines import SplineField
-from telemig_hpc.tomography.update import Update
+from telemig_hpc.inversion.splines import SplineField
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.tomography.factoring import MOST_DENSE_UNKNOWNS
+from telemig_hpc.methods.tomography.update import Update
 
 log = logging.getLogger(__name__)
 

@@ -15,12 +15,12 @@ from telemig_hpc.app.tomography_settings import (
 )
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.rejections import Rejection
-from telemig_hpc.imaging.problem import Problem
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.lags import Lags
+from telemig_hpc.methods.tomography.reflection import Choices, ReflectionTomography
+from telemig_hpc.methods.tomography.update import Update
 from telemig_hpc.parallel.team import Shared
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.lags import Lags
-from telemig_hpc.tomography.reflection import Choices, ReflectionTomography
-from telemig_hpc.tomography.update import Update
 
 log = logging.getLogger(__name__)
 

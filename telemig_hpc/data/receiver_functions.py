@@ -10,8 +10,8 @@ import numpy as np
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point, Profile, array_centre, chosen_profile
-from telemig_hpc.data.grouping import places_by
 from telemig_hpc.data.survey import Survey, horizontal_slowness, profile_attributes, read_origin
+from telemig_hpc.numerics.grouping import places_by
 
 # By role, since P and S events exchange the components that hold the direct and the converted wave.
 COMPONENTS = ("converted", "transverse", "direct")

@@ -11,7 +11,7 @@ import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.data.grouping import distinct_names
+from telemig_hpc.numerics.grouping import distinct_names
 
 log = logging.getLogger(__name__)
 

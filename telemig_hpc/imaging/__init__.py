@@ -1,1 +1,1 @@
-"""From a survey and a model to images."""
+"""What the migrations share: the band, the image's extent, and the near surface."""

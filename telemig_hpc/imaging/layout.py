@@ -6,8 +6,8 @@ import numpy as np
 
 from telemig_hpc.data.model import Model
 from telemig_hpc.imaging.modes import Leg, Mode, legs_by_wave
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.parallel import plan
-from telemig_hpc.processing.tapers import Band
 from telemig_hpc.waves.grid import Extent, Grid
 
 # Images hardly change down to 4.6, but the tomography's recovery of the built-in lens does.

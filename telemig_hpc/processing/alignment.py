@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.processing.gather import Gather, advance_factors
-from telemig_hpc.processing.tapers import ramp
 
 _NEIGHBOURS = 7
 _PILOT_CANDIDATES = 9

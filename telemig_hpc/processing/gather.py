@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from telemig_hpc.processing.tapers import Band, ramp
+from telemig_hpc.numerics.tapers import Band, ramp
 
 _SAMPLES_PER_SHORTEST_PERIOD = 6
 

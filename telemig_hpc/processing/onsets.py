@@ -7,10 +7,10 @@ import numpy as np
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.alignment import align, find_onset
 from telemig_hpc.processing.gather import Gather, make_gather
 from telemig_hpc.processing.records import EventRecords, ground_records
-from telemig_hpc.processing.tapers import Band
 
 # Where each wave is strong, and alike at all stations. A small P only shows above the microseism.
 _BANDS = {"P": (Band(0.04, 1.0), Band(0.5, 2.0)), "S": (Band(0.02, 0.4),)}

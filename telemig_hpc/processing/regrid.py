@@ -7,9 +7,9 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy import linalg, sparse
 
-from telemig_hpc.data.splines import SplineAxis, kronecker_by_rows
+from telemig_hpc.numerics.splines import SplineAxis, kronecker_by_rows
+from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.processing.areal import Footprint
-from telemig_hpc.processing.tapers import ramp
 
 # Small enough to follow evenly spaced stations up to two thirds of their Nyquist wavenumber.
 _BENDING = 3e-3

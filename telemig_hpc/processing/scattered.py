@@ -6,13 +6,13 @@ import numpy as np
 from scipy import fft
 
 from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.numerics.tapers import Band, ramp
 from telemig_hpc.processing.alignment import align, find_onset, running_median
 from telemig_hpc.processing.areal import nearest_stations
 from telemig_hpc.processing.deconvolution import inverse_filter, noise_power
 from telemig_hpc.processing.gather import Gather, make_gather
 from telemig_hpc.processing.records import FEWEST_STATIONS, EventRecords, is_an_array
 from telemig_hpc.processing.separation import estimate_source, leading_components
-from telemig_hpc.processing.tapers import Band, ramp
 
 _LEAST_CORRELATION = 0.5
 # A crust of unknown thickness delays P by up to 2 s, and a dipping one tilts it by up to 0.01 s/km.

@@ -13,12 +13,12 @@ from scipy import fft
 
 from telemig_hpc.data.geometry import array_centre, distance_deg
 from telemig_hpc.data.survey import Survey, select_events
+from telemig_hpc.numerics.tapers import Band, ramp
 from telemig_hpc.processing.deconvolution import WATER_LEVEL, noise_power
 from telemig_hpc.processing.onsets import direct_component, onset_gathers, pick_onsets
 from telemig_hpc.processing.records import ground_records
 from telemig_hpc.processing.rotation import vertical_radial_transverse
 from telemig_hpc.processing.separation import estimate_source
-from telemig_hpc.processing.tapers import Band, ramp
 
 
 def source_regions(survey: Survey, within_deg: float) -> list[list[int]]:

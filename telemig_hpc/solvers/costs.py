@@ -8,7 +8,7 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-from telemig_hpc.solvers.fronts import LEAF_NODES
+from telemig_hpc.solvers.frontal.fronts import LEAF_NODES
 from telemig_hpc.solvers.settings import SolverSettings
 
 # A group of n ranks is taken to be n to this power times as quick as one.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from telemig_hpc.data.errors import RunError
-from telemig_hpc.solvers.frontal import FrontalFactors
+from telemig_hpc.solvers.frontal.factors import FrontalFactors
 from telemig_hpc.solvers.protocol import relative_residual, residual_limit
 from telemig_hpc.solvers.superlu import SuperLUFactors
 

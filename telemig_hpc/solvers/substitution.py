@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemig_hpc.data.kernels import compiled
+from telemig_hpc.numerics.compiled import compiled
 
 
 @compiled

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.numerics.tapers import ramp
 
 # What arrives after the record's end wraps round to its start, this many times weaker.
 _WRAP_DAMPING = 20.0

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.synthetic.open_sides import level_at_sides
 from telemig_hpc.waves.grid import Extent, Grid, apply_along, sinc_interpolation
 

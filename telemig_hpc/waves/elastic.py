@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from telemig_hpc.data.kernels import compiled
+from telemig_hpc.numerics.compiled import compiled
 from telemig_hpc.solvers.dissection import Elements
 from telemig_hpc.waves.elements import ORDER
 from telemig_hpc.waves.mesh import Mesh

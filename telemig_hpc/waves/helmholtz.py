@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from telemig_hpc.data.kernels import compiled_lean, kernel_part
+from telemig_hpc.numerics.compiled import compiled_lean, kernel_part
 from telemig_hpc.waves.grid import Grid
 from telemig_hpc.waves.stencil import COEFFICIENTS
 

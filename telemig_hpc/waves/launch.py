@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.waves import stencil
 from telemig_hpc.waves.helmholtz import Helmholtz
 

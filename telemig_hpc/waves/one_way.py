@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-from telemig_hpc.processing.tapers import ramp
+from telemig_hpc.numerics.tapers import ramp
 
 # Sines of angles in the reference medium. The expansion is singular at grazing, so waves are damped from
 # the first of these on, and its terms stop growing at the second.

@@ -17,9 +17,9 @@ from telemig_hpc import (
 )
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.survey import select_events
+from telemig_hpc.methods.tomography.appraisal import cell_pattern, jackknife_error, without_pattern
+from telemig_hpc.methods.tomography.slownesses import event_groups
 from telemig_hpc.synthetic.layered import layered_survey
-from telemig_hpc.tomography.appraisal import cell_pattern, jackknife_error, without_pattern
-from telemig_hpc.tomography.slownesses import event_groups
 from tests.cases import CRUST, MOHO_KM, flat_model, write_case
 
 X_KM = np.arange(-30.0, 131, 4)

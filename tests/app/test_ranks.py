@@ -58,7 +58,7 @@ def test_superlu_in_double_precision(config, tmp_path):
 
 
 def test_no_memory_to_keep_fields_in(config, tmp_path, monkeypatch):
-    monkeypatch.setattr("telemig_hpc.imaging.task.SolvedTask.nbytes", 10**15)
+    monkeypatch.setattr("telemig_hpc.methods.rtm.task.SolvedTask.nbytes", 10**15)
     gradient(config, tmp_path)
     assert_same(tmp_path, config.parent / "serial", 1e-12)
 

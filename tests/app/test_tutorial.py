@@ -22,7 +22,7 @@ from telemig_hpc.app.command_line import main
 from telemig_hpc.data.geometry import KM_PER_DEGREE, distance_and_azimuth
 from telemig_hpc.synthetic.layered import layered_survey
 from tests.cases import CRUST, MOHO_KM, peak_depths_km
-from tests.data.field.making import QUAKE, UPRIGHT, Quake, arrival, write_sac
+from tests.io.field.making import QUAKE, UPRIGHT, Quake, arrival, write_sac
 from tests.launching import ROOT
 
 CENTRE = 38.0, 92.0

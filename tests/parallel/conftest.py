@@ -3,7 +3,7 @@ import signal
 import pytest
 
 from telemig_hpc import invert
-from telemig_hpc.imaging.task import TaskSolver
+from telemig_hpc.methods.rtm.task import TaskSolver
 from tests.parallel.surviving import write_inversion
 
 

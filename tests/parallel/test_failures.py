@@ -16,7 +16,7 @@ from telemig_hpc.app.command_line import main
 from telemig_hpc.app.folder import RunFolder
 from telemig_hpc.data import files
 from telemig_hpc.parallel import launcher, memory
-from telemig_hpc.solvers.frontal import FrontalFactors
+from telemig_hpc.solvers.frontal.factors import FrontalFactors
 from telemig_hpc.solvers.superlu import SuperLUFactors
 from tests.launching import run_python
 from tests.parallel.surviving import difference_km_s, with_hook

@@ -7,7 +7,7 @@ import pytest
 
 from telemig_hpc import gradient, migrate
 from telemig_hpc.data.errors import StoppedError
-from telemig_hpc.imaging import migration
+from telemig_hpc.methods.rtm import migration
 from telemig_hpc.parallel import memory
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.records import event_records, surface_speeds
 from telemig_hpc.processing.regrid import LineFit
 from telemig_hpc.processing.scattered import SeparationRecipe, separate_event
-from telemig_hpc.processing.tapers import Band
 from telemig_hpc.synthetic.layered import gaussian_pulse
 from tests.cases import MOHO_KM, STATIONS_KM, flat_model, flat_survey
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from telemig_hpc.solvers.embedded import EmbeddedSolver
-from telemig_hpc.solvers.frontal import FrontalFactors
+from telemig_hpc.solvers.frontal.factors import FrontalFactors
 
 
 def neighbour_matrix(shape, generator):

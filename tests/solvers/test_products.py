@@ -6,7 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from telemig_hpc.solvers.products import PADDING, Rows, Strided, invert, multiply, multiply_small, workspace
+from telemig_hpc.solvers.frontal.products import (
+    PADDING,
+    Rows,
+    Strided,
+    invert,
+    multiply,
+    multiply_small,
+    workspace,
+)
 
 small, any_size, inverted = map(numba.njit, (multiply_small, multiply, invert))
 SIZES, PRECISIONS = st.integers(1, 20), st.sampled_from([np.complex64, np.complex128])

@@ -7,7 +7,7 @@ from scipy.special import hankel1
 
 from telemig_hpc.data.model import Model
 from telemig_hpc.solvers.embedded import EmbeddedSolver
-from telemig_hpc.solvers.frontal import FrontalFactors
+from telemig_hpc.solvers.frontal.factors import FrontalFactors
 from telemig_hpc.solvers.selection import SolverSettings, create_solver
 from telemig_hpc.solvers.superlu import SuperLUFactors
 from telemig_hpc.waves.elastic import ElasticOperator

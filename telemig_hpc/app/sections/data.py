@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from telemig_hpc.app.sections.base import InputPath, InputPaths, Names, Number, Positive, Section
-from telemig_hpc.data.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import FieldSettings
 
 
 class Data(Section):

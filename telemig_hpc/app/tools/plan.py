@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     config = planned_config(arguments)
 
-    from telemig_hpc.app.planning import limit_bytes, make_plan
+    from telemig_hpc.app.cluster.planning import limit_bytes, make_plan
     from telemig_hpc.solvers import petsc
 
     plan = make_plan(arguments.verb, config)

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     if launcher_rank() == 0:
-        from telemig_hpc.app.reporting import write_report
+        from telemig_hpc.app.report.writing import write_report
 
         print(f"wrote {write_report(arguments.folder, inputs=not arguments.no_inputs)}")
     return 0

@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from telemig_hpc.app.batch import batch_script, size_request
-    from telemig_hpc.app.dry_run import load_verb
-    from telemig_hpc.app.planning import make_plan
+    from telemig_hpc.app.cluster.batch import batch_script, size_request
+    from telemig_hpc.app.cluster.dry_run import load_verb
+    from telemig_hpc.app.cluster.planning import make_plan
     from telemig_hpc.app.run import default_folder, open_folder
     from telemig_hpc.data import files
     from telemig_hpc.solvers import petsc

@@ -12,13 +12,13 @@ from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.shot_setup import plan_shots
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
-from telemig_hpc.imaging.angle_gathers import write_angle_gathers
-from telemig_hpc.imaging.shot_layout import SLABS_FOR_IMAGE, ShotLayout
-from telemig_hpc.imaging.sinking import Sinking, fewest_surveys, survey_bytes, working_bytes
+from telemig_hpc.methods.shots.angle_gathers import write_angle_gathers
+from telemig_hpc.methods.shots.continuation import Sinking, fewest_surveys, survey_bytes, working_bytes
+from telemig_hpc.methods.shots.layout import SLABS_FOR_IMAGE, ShotLayout
+from telemig_hpc.methods.shots.method import AnnihilatorMethod, ShotProblem
+from telemig_hpc.methods.shots.rays import curvature_bytes, gather_mask
+from telemig_hpc.methods.shots.results import migrate_shots
 from telemig_hpc.parallel.team import Shared
-from telemig_hpc.tomography.annihilator.method import AnnihilatorMethod, ShotProblem
-from telemig_hpc.tomography.annihilator.rays import curvature_bytes, gather_mask
-from telemig_hpc.tomography.annihilator.results import migrate_shots
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def annihilate(run: Run) -> Model:
     save_image(run, image, model)
     write_angle_gathers(run.path("gathers.h5"), gathers, run.attributes)
     if run.config.output.figures:
-        from telemig_hpc.report.angle_gathers import draw_angle_gathers
+        from telemig_hpc.methods.shots.figures import draw_angle_gathers
 
         draw_angle_gathers(run.path("gathers.png"), gathers)
     return model

@@ -15,12 +15,12 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image, read_image
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import DIRECT, ReceiverFunctionSet
-from telemig_hpc.imaging.ccp.binning import Binned, Binning, bin_depths
-from telemig_hpc.imaging.ccp.curvature import wavefront_curvature
-from telemig_hpc.imaging.ccp.mapping import Mapping, Samples, map_to_depth
 from telemig_hpc.imaging.modes import known_names
-from telemig_hpc.processing.receiver.rays import PHASES
-from telemig_hpc.processing.receiver.stacking import record_weights
+from telemig_hpc.methods.receiver.ccp.binning import Binned, Binning, bin_depths
+from telemig_hpc.methods.receiver.ccp.curvature import wavefront_curvature
+from telemig_hpc.methods.receiver.ccp.mapping import Mapping, Samples, map_to_depth
+from telemig_hpc.methods.receiver.rays import PHASES
+from telemig_hpc.methods.receiver.stacking import record_weights
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def ccp(run: Run) -> Image:
     write_rejections(run, rejections)
     save_image(run, image)
     if run.config.output.figures:
-        from telemig_hpc.report.ccp import draw_ccp
+        from telemig_hpc.methods.receiver.ccp.figures import draw_ccp
 
         draw_ccp(run.path("ccp.png"), image, run.stations_km)
     return image

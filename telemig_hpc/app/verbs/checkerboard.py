@@ -13,7 +13,7 @@ from telemig_hpc.app.tomography_settings import axis_names, in_array_order
 from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, plan_tomography
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
-from telemig_hpc.tomography.appraisal import cell_pattern, recovery, without_pattern
+from telemig_hpc.methods.tomography.appraisal import cell_pattern, recovery, without_pattern
 
 log = logging.getLogger(__name__)
 

@@ -16,12 +16,12 @@ from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image, read_image
 from telemig_hpc.data.rejections import Rejection
-from telemig_hpc.imaging.elastic.condition import Condition
-from telemig_hpc.imaging.elastic.motion import MODES, MotionRecipe, event_motion
-from telemig_hpc.imaging.elastic.problem import Domain, ElasticProblem, cross_slownesses
-from telemig_hpc.imaging.elastic.stack import stack_images
-from telemig_hpc.imaging.elastic.worker import ElasticMigration
 from telemig_hpc.imaging.modes import known_names, named_modes
+from telemig_hpc.methods.elastic.condition import Condition
+from telemig_hpc.methods.elastic.motion import MODES, MotionRecipe, event_motion
+from telemig_hpc.methods.elastic.problem import Domain, ElasticProblem, cross_slownesses
+from telemig_hpc.methods.elastic.stack import stack_images
+from telemig_hpc.methods.elastic.worker import ElasticMigration
 from telemig_hpc.parallel.memory import check_memory
 from telemig_hpc.parallel.team import Shared
 from telemig_hpc.waves.elastic import unknowns_per_node

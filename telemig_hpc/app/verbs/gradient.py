@@ -7,9 +7,9 @@ from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.tomography_results import gradient_of, write_evidence
 from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
-from telemig_hpc.imaging.stack import stack_events
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.surrogate import window_curvatures
+from telemig_hpc.methods.rtm.stack import stack_events
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.surrogate import window_curvatures
 
 
 @verb(SECTIONS, outputs=("gradient.h5", "image.h5"), reload=read_gradient)

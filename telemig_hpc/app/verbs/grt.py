@@ -4,8 +4,8 @@ from telemig_hpc.app.ray_running import OUTPUTS, migrate_rays
 from telemig_hpc.app.ray_setup import SECTIONS, plan_rays
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.data.image import Image, read_image
-from telemig_hpc.imaging.rays.methods import Radon
-from telemig_hpc.imaging.rays.modes import BEST_MODES
+from telemig_hpc.methods.rays.methods import Radon
+from telemig_hpc.methods.rays.modes import BEST_MODES
 
 
 @verb((*SECTIONS, "grt"), outputs=OUTPUTS, reload=read_image)

@@ -15,8 +15,8 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
-from telemig_hpc.processing.receiver.crust_model import crust_model
-from telemig_hpc.processing.receiver.h_kappa import Crust, Search, search_station
+from telemig_hpc.methods.receiver.crust_model import crust_model
+from telemig_hpc.methods.receiver.h_kappa import Crust, Search, search_station
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def hk(run: Run) -> list[Crust]:
         files.write_axis(file, "vp_vs", search.vp_vs, "1")
         files.write_field(file, "stacks", stacks, ("station", "thickness_km", "vp_vs"))
     if run.config.output.figures:
-        from telemig_hpc.report.receiver_functions import draw_h_kappa
+        from telemig_hpc.methods.receiver.figures import draw_h_kappa
 
         draw_h_kappa(run.path("hk.png"), search, crusts, stacks)
     return crusts

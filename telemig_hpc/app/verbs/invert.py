@@ -12,9 +12,9 @@ from telemig_hpc.app.tomography_results import write_evidence
 from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, build_tomography
 from telemig_hpc.data.image import write_image
 from telemig_hpc.data.model import Model
-from telemig_hpc.imaging.stack import stack_events
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.stages import State
+from telemig_hpc.inversion.stages import State
+from telemig_hpc.methods.rtm.stack import stack_events
+from telemig_hpc.methods.tomography.evaluator import Evaluator
 
 log = logging.getLogger(__name__)
 

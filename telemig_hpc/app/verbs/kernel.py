@@ -13,12 +13,13 @@ from telemig_hpc.app.tomography_setup import SECTIONS, Tomography, plan_tomograp
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
 from telemig_hpc.data.image import Image
-from telemig_hpc.imaging.problem import Problem
-from telemig_hpc.imaging.stack import stack_events
-from telemig_hpc.tomography.appraisal import pair_window
-from telemig_hpc.tomography.evaluator import Evaluator
-from telemig_hpc.tomography.slownesses import farthest_pair, lateral_slownesses
-from telemig_hpc.tomography.windows import Windows
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.rtm.stack import stack_events
+from telemig_hpc.methods.tomography.appraisal import pair_window
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.slownesses import farthest_pair, lateral_slownesses
+from telemig_hpc.methods.tomography.windows import OFFSETS, Windows
+from telemig_hpc.plotting.panels import Marks
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,10 @@ def kernel(run: Run) -> Gradient:
     result = gradient_of(run, tomography, window, np.ones(1))
     run.attributes["verdict"] = f"the kernel of {title}"
     write_gradient(run.path("gradient.h5"), result, run.attributes)
-    save_image(run, image, tomography.setup.model, {"kernel": (result, window, title)})
+    marks = Marks(
+        np.column_stack([window.z_km, window.lateral_km]), reach_km=OFFSETS[-1] * window.wavelength_km[0]
+    )
+    save_image(run, image, tomography.setup.model, {"kernel": (result, marks, title)})
     return result
 
 

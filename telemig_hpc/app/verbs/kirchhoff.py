@@ -6,8 +6,8 @@ from telemig_hpc.app.run import Run, verb
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image, read_image
 from telemig_hpc.imaging.modes import MODES
-from telemig_hpc.imaging.rays.methods import Kirchhoff
-from telemig_hpc.imaging.rays.modes import RAY_MODES
+from telemig_hpc.methods.rays.methods import Kirchhoff
+from telemig_hpc.methods.rays.modes import RAY_MODES
 
 
 @verb((*SECTIONS, "kirchhoff"), outputs=OUTPUTS, reload=read_image)

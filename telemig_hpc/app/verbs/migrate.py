@@ -8,8 +8,8 @@ from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.image import Image, read_image
-from telemig_hpc.imaging.migration import Migration
-from telemig_hpc.imaging.stack import stack_events
+from telemig_hpc.methods.rtm.migration import Migration
+from telemig_hpc.methods.rtm.stack import stack_events
 
 log = logging.getLogger(__name__)
 

@@ -29,7 +29,7 @@ def prepare(run: Run) -> Survey:
     write_rejections(run, [*rejections, *(row for rows in notes for row in rows)])
     write_survey(run.path("survey.h5"), survey, run.attributes)
     if run.config.output.figures and np.isfinite(picks_s).any():
-        from telemig_hpc.report.records import draw_map, draw_records
+        from telemig_hpc.plotting.records import draw_map, draw_records
 
         draw_map(run.path("map.png"), survey_records(survey)[np.isfinite(picks_s)])
         draw_records(run.path("records.png"), select_events(survey, [int(np.argmax(likeness))]))

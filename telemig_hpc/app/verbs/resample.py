@@ -10,8 +10,8 @@ from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.app.tomography_setup import SECTIONS, plan_tomography
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
-from telemig_hpc.tomography.appraisal import jackknife_error
-from telemig_hpc.tomography.slownesses import event_groups, lateral_slownesses
+from telemig_hpc.methods.tomography.appraisal import jackknife_error
+from telemig_hpc.methods.tomography.slownesses import event_groups, lateral_slownesses
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from telemig_hpc.data.receiver_functions import (
     read_receiver_functions,
     write_receiver_functions,
 )
-from telemig_hpc.processing.receiver.stacking import MOVEOUT_DEPTH_KM, correct_moveout, stack_records
+from telemig_hpc.methods.receiver.stacking import MOVEOUT_DEPTH_KM, correct_moveout, stack_records
 
 _PACKAGES = {"both": ("rf", "seispy"), "rf": ("rf",), "seispy": ("seispy",), "none": ()}
 # Other tools tell events apart by time, so those of a survey without origins get a day each from 2000 on.
@@ -40,8 +40,8 @@ def rf(run: Run) -> ReceiverFunctionSet:
     for package in _PACKAGES[settings.sac]:
         _export(run, package, functions)
     if run.config.output.figures:
-        from telemig_hpc.report.receiver_functions import draw_functions
-        from telemig_hpc.report.records import draw_map
+        from telemig_hpc.methods.receiver.figures import draw_functions
+        from telemig_hpc.plotting.records import draw_map
 
         draw_map(run.path("map.png"), functions.records)
         for wave in set(functions.records["wave"]):
@@ -51,7 +51,7 @@ def rf(run: Run) -> ReceiverFunctionSet:
 
 
 def _export(run: Run, package: str, functions: ReceiverFunctionSet) -> None:
-    from telemig_hpc.data.field.export import export_station
+    from telemig_hpc.io.field.export import export_station
 
     events = np.unique(functions.records["event"])
     undated_s = {event: _YEAR_2000_S + day * _DAY_S for day, event in enumerate(events)}

@@ -13,7 +13,7 @@ from telemig_hpc.app.simulation_setup import even_geometry, given_geometry
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.survey import Survey, read_survey, write_survey
-from telemig_hpc.imaging.budget import INTERPRETER_BYTES
+from telemig_hpc.methods.rtm.budget import INTERPRETER_BYTES
 from telemig_hpc.parallel.memory import check_memory
 from telemig_hpc.synthetic.plane_waves import PlaneWaves, working_bytes
 from telemig_hpc.synthetic.recording import Recording

@@ -7,7 +7,7 @@ import pytest
 
 from telemig_hpc import migrate
 from telemig_hpc.app.command_line import main
-from telemig_hpc.imaging import budget
+from telemig_hpc.methods.rtm import budget
 from tests.cases import flat_survey, write_case
 
 

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from telemig_hpc.app.batch import size_request
+from telemig_hpc.app.cluster.batch import size_request
+from telemig_hpc.app.cluster.planning import Forecast, Plan
 from telemig_hpc.app.command_line import main
 from telemig_hpc.app.config import load_config
-from telemig_hpc.app.planning import Forecast, Plan
 from tests.cases import write_case
 from tests.launching import ROOT
 

@@ -3,8 +3,8 @@ import pytest
 
 import telemig_hpc
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.processing.receiver.crust_model import crust_model
-from telemig_hpc.processing.receiver.h_kappa import Crust
+from telemig_hpc.methods.receiver.crust_model import crust_model
+from telemig_hpc.methods.receiver.h_kappa import Crust
 from telemig_hpc.synthetic.layered import RONDENAY_CRUST
 from tests.layered_runs import crust_survey, run, table
 

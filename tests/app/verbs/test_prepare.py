@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 import telemig_hpc
-from tests.data.field.making import LATER, QUAKE, assert_true_motion, record, write_sac
+from tests.io.field.making import LATER, QUAKE, assert_true_motion, record, write_sac
 from tests.launching import run_telemig
 from tests.layered_runs import run, table
 

@@ -9,7 +9,7 @@ import telemig_hpc
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.receiver_functions import CONVERTED, DIRECT, TRANSVERSE, read_receiver_functions
 from telemig_hpc.data.survey import event_fields
-from telemig_hpc.processing.receiver.deconvolve import Deconvolution, deconvolve
+from telemig_hpc.methods.receiver.deconvolve import Deconvolution, deconvolve
 from telemig_hpc.processing.rotation import upgoing_waves
 from telemig_hpc.synthetic.layered import RONDENAY_CRUST
 from tests.layered_runs import crust_survey, lags_s, long_source, peak, run, table

@@ -1,0 +1,114 @@
+"""A SLURM script for one run."""
+
+import math
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from telemig_hpc.app.cluster.planning import Forecast, Plan
+from telemig_hpc.app.config import Config
+from telemig_hpc.app.sections.cluster import Cluster
+from telemig_hpc.app.threads import thread_count
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.parallel.stopping import STOPPED_STATUS
+
+# Against the plan, which is good to about 30% in memory and a factor of two in time.
+_MEMORY_MARGIN, _TIME_MARGIN = 1.3, 2.0
+# Compiling the kernels, on a first run, comes on top.
+_COMPILER_BYTES = 0.3e9
+# Unless told, a rank keeps fields between passes in up to this much, or in twice what it cannot do without.
+_USUAL_BYTES = 4e9
+_SHORTEST_MINUTES, _UNPLANNED_MINUTES, _LONGEST_MINUTES = 15, 240, 720
+
+
+@dataclass(frozen=True)
+class Request:
+    """`memory_gb` is the run's `solver.memory_gb`, and `bytes_per_rank` what the job asks for to cover it."""
+
+    ranks: int
+    minutes: int
+    memory_gb: float | None
+    bytes_per_rank: float | None
+    forecast: Forecast | None = None
+
+    @property
+    def settings(self) -> list[str]:
+        """What the job must be told, so that it runs as planned."""
+        given = [f"solver.memory_gb={self.memory_gb:g}"] if self.memory_gb else []
+        if self.forecast is not None and self.forecast.backend == "petsc":
+            given += [
+                f"solver.{key}={getattr(self.forecast, key)}" for key in ("backend", "method", "group_size")
+            ]
+        return given
+
+
+def size_request(config: Config, plan: Plan) -> Request:
+    cluster, memory_gb = config.cluster, config.solver.memory_gb
+    ranks, minutes, peak_bytes = cluster.ranks or 1, _UNPLANNED_MINUTES, 1e9 * (memory_gb or 0)
+    forecast = None
+    if plan.forecast is not None:
+        limit = 1e9 * memory_gb if memory_gb else max(_USUAL_BYTES, 2 * plan.least_bytes)
+        ranks = cluster.ranks or plan.useful_ranks(limit)
+        if memory_gb is None:
+            memory_gb = min(limit, plan.forecast(ranks, limit).ample_bytes) / 1e9
+            memory_gb = math.ceil(10 * memory_gb) / 10
+        forecast = plan.forecast(ranks, 1e9 * memory_gb)
+        peak_bytes, seconds = forecast.peak_bytes, _TIME_MARGIN * forecast.longest_s + cluster.warning_s
+        minutes = min(max(math.ceil(seconds / 60), _SHORTEST_MINUTES), _LONGEST_MINUTES)
+    minutes = cluster.time_limit_minutes or minutes
+    # SLURM may signal up to a minute early.
+    if 60 * minutes <= cluster.warning_s + 60:
+        raise InputError(
+            f"cluster.warning_s = {cluster.warning_s} leaves no time to work in {minutes} minutes; "
+            "lower it, or raise cluster.time_limit_minutes"
+        )
+    asked = memory_gb and max(_MEMORY_MARGIN * peak_bytes, 1e9 * memory_gb) + _COMPILER_BYTES
+    return Request(ranks, minutes, memory_gb, asked, forecast)
+
+
+def batch_script(
+    cluster: Cluster, request: Request, plugin: str, command: list[str], out: Path, overwrite: bool
+) -> str:
+    """`command` is the run's, less `--overwrite`, which must not apply again when the job restarts."""
+    folder, threads = Path.cwd(), thread_count()
+    if not f"{folder}{out}".isprintable() or any(character in str(out) for character in '"\\'):
+        raise InputError(f"--out {str(out)!r}: SLURM cannot take a path with these characters")
+    memory_mb = request.bytes_per_rank and math.ceil(request.bytes_per_rank / 2**20 / threads)
+    options = {
+        "job-name": f'"{out.name}"',
+        # Beside the run's folder, which the job itself makes.
+        "output": f'"{str(out).replace("%", "%%")}.%j.log"',
+        "open-mode": "append",
+        "partition": cluster.partition,
+        "account": cluster.account,
+        "ntasks": request.ranks,
+        "ntasks-per-node": cluster.ranks_per_node,
+        "cpus-per-task": threads,
+        "mem-per-cpu": memory_mb and f"{memory_mb}M",
+        "time": request.minutes,
+        "signal": f"USR1@{cluster.warning_s}",
+    }
+    directives = [f"--{name}={value}" for name, value in options.items() if value]
+    launch = f"srun --mpi={shlex.quote(plugin)} --cpus-per-task={threads} --kill-on-bad-exit=1"
+    lines = [
+        "#!/bin/bash",
+        *(f"#SBATCH {own}" for own in (*directives, "--requeue", *(cluster.sbatch_options or ()))),
+        "",
+        "set -e",
+        f"cd {shlex.quote(str(folder))}",
+        *(cluster.setup or ()),
+        f"export OMP_NUM_THREADS={threads}",
+        'restarts="${SLURM_RESTART_COUNT:-0}"',
+        *(['[ "$restarts" = 0 ] && overwrite=--overwrite || overwrite='] if overwrite else []),
+        "",
+        "status=0",
+        f"{launch} \\",
+        f"    {shlex.join(command)}{' $overwrite' * overwrite} || status=$?",
+        "",
+        f"# {STOPPED_STATUS} means that the run was signalled, and has saved its work.",
+        f'if [ "$status" = {STOPPED_STATUS} ] && [ "$restarts" -lt {cluster.max_restarts} ]; then',
+        '    scontrol requeue "$SLURM_JOB_ID"',
+        "fi",
+        'exit "$status"',
+    ]
+    return "\n".join(lines) + "\n"

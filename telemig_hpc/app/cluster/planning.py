@@ -1,0 +1,212 @@
+"""The size of a run, and its time and memory on any number of ranks."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from telemig_hpc.app.cluster.dry_run import DryRun, dry_run
+from telemig_hpc.app.config import Config
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.imaging.layout import Layout
+from telemig_hpc.methods.elastic.problem import ElasticProblem
+from telemig_hpc.methods.elastic.worker import ElasticMigration
+from telemig_hpc.methods.rtm.budget import (
+    INTERPRETER_BYTES,
+    MigrationWork,
+    events_per_rank,
+    fitted_tasks,
+    images_bytes,
+    reserve_bytes,
+    working_bytes,
+)
+from telemig_hpc.methods.rtm.forecast import Passes, Timings, cpu_seconds, forecast_passes, time_tasks
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.parallel.communicator import Communicator
+from telemig_hpc.parallel.memory import default_memory_bytes
+from telemig_hpc.parallel.plan import assign
+from telemig_hpc.solvers import petsc
+from telemig_hpc.solvers.choice import allowed_solvers, choose_solver, most_ranks
+from telemig_hpc.solvers.settings import SolverSettings
+from telemig_hpc.waves.elastic import unknowns_per_node
+
+# More ranks are of use while each does this share of what it would do alone.
+_LEAST_EFFICIENCY = 0.5
+_USUAL_GROUP = 8
+# An elastic run checks its memory before it knows which events it will leave out.
+_ELASTIC_MARGIN = 1.25
+# Loading the compiled kernels, and writing the results with their figures.
+_FIXED_S = 2.5
+# What inversions usually take: the last stage's rounds, a stage's iterations, and an iteration's passes.
+_LAST_STAGE_ROUNDS, _STAGE_ITERATIONS, _TRIALS = 2, 3, 1.3
+
+
+class Forecast(NamedTuple):
+    """`ample_bytes` is the least limit on memory under which the run is as quick as under the one given.
+
+    `longest_s` differs from `seconds` for an inversion, which may go on to `inversion.max_iterations`.
+    Where no solver `fits` the limit, the figures are those of the one that comes nearest.
+    """
+
+    ranks: int
+    peak_bytes: float
+    ample_bytes: float
+    seconds: float
+    longest_s: float
+    backend: str = "embedded"
+    method: str = "direct"
+    group_size: int = 1
+    fits: bool = True
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`forecast(ranks, limit_bytes)` is None for a verb whose cost is not modelled.
+
+    A rank needs `least_bytes` under the leanest solver, and `rank_counts` are the jobs worth comparing.
+    """
+
+    facts: dict[str, Any]
+    forecast: Callable[[int, float], Forecast] | None = None
+    least_bytes: float = 0.0
+    rank_counts: tuple[int, ...] = tuple(2**power for power in range(13))
+
+    def useful_ranks(self, limit_bytes: float) -> int:
+        """Efficiency is reckoned against the fewest ranks on which the job fits."""
+        if self.forecast is None:
+            return 1
+        useful, least_s = self.rank_counts[0], None
+        for ranks in self.rank_counts:
+            if (forecast := self.forecast(ranks, limit_bytes)).fits:
+                least_s = min(least_s or np.inf, ranks * forecast.seconds)
+                if least_s < _LEAST_EFFICIENCY * ranks * forecast.seconds:
+                    break
+                useful = ranks
+        return useful
+
+
+def make_plan(verb: str, config: Config) -> Plan:
+    dry, settings = dry_run(verb, config), SolverSettings(**config.solver.model_dump())
+    # The appraisal verbs build the same problem, but solve it any number of times.
+    if verb in ("migrate", "gradient", "invert") and (problem := dry.argument(Problem)):
+        return _scalar_plan(verb, dry, problem, config, settings)
+    if elastic := dry.argument(ElasticProblem):
+        return _elastic_plan(dry, elastic, settings)
+    return Plan({})
+
+
+def limit_bytes(config: Config, ranks_on_a_machine: int) -> float:
+    """What a rank may use, on machines like this one unless `solver.memory_gb` says."""
+    return 1e9 * (config.solver.memory_gb or 0) or default_memory_bytes(ranks_on_a_machine)
+
+
+def _facts(layout: Layout, events: int, tasks: int) -> dict[str, Any]:
+    return {
+        "events": events,
+        "modes": [mode.name for mode in layout.modes],
+        "frequencies_hz": layout.frequencies_hz.tolist(),
+        "image_shape": list(layout.image_shape),
+        "tasks": tasks,
+    }
+
+
+def _scalar_plan(verb: str, dry: DryRun, problem: Problem, config: Config, settings: SolverSettings) -> Plan:
+    layout, work = problem.layout, MigrationWork(problem.layout, len(problem.fields))
+
+    @cache
+    def choose(ranks: int, limit: float) -> SolverSettings:
+        """As the run would here. A job that cannot do without PETSc is planned with it, present or not."""
+        with suppress(InputError):
+            chosen = choose_solver(settings, work, ranks, limit, petsc.unavailable_because)
+            if work.least_bytes(chosen) <= limit:
+                return chosen
+        return choose_solver(settings, work, ranks, limit, lambda: None)
+
+    counts = tuple((settings.group_size or 1) << power for power in range(13))
+    counts = tuple(count for count in counts if count <= most_ranks(settings))
+    first = choose(counts[0], limit_bytes(config, 1))
+    can_run = first.group_size == 1 and (first.backend == "embedded" or not petsc.unavailable_because())
+    timings = time_tasks(problem, first, limit_bytes(config, 1)) if can_run else None
+    facts = _facts(layout, work.events, len(problem.tasks())) | {
+        "grids": [{"shape": list(grid.shape), "spacing_km": float(grid.spacing_km)} for grid in layout.grids],
+        "images_bytes": images_bytes(layout, work.events, verb != "migrate"),
+        "is_timed": timings is not None,
+    }
+    # Small groups keep most of their speed, so a job is not sized for the leanest of all.
+    options = allowed_solvers(settings, config.cluster.ranks or (settings.group_size or _USUAL_GROUP))
+    if not problem.is_volume or (options[0].backend == "embedded" and petsc.unavailable_because()):
+        options = options[:1]
+    forecast = cache(partial(_scalar, verb, dry, problem, choose, timings))
+    return Plan(facts, forecast, min(map(work.least_bytes, options)), counts)
+
+
+def _scalar(
+    verb: str,
+    dry: DryRun,
+    problem: Problem,
+    choose: Callable[[int, float], SolverSettings],
+    timings: Timings | None,
+    ranks: int,
+    limit: float,
+) -> Forecast:
+    settings, layout, events = choose(ranks, limit), problem.layout, len(problem.fields)
+    tasks, spare = fitted_tasks(problem, settings, ranks, limit)
+
+    def passes(max_hz: float) -> Passes:
+        is_used = problem.frequency_weights(max_hz) > 0
+        used = [task for task in tasks if is_used[task.frequency]]
+        return forecast_passes(problem, settings, used, ranks, spare, timings)
+
+    whole, working = (
+        passes(layout.band.max_hz),
+        partial(working_bytes, layout, events, events_per_rank(tasks, settings), settings),
+    )
+    kept = 0 if verb == "migrate" else whole.kept_bytes
+    peak = working(verb != "migrate") + kept + max(dry.held_bytes - INTERPRETER_BYTES, 0)
+    ample = working() + reserve_bytes(layout) + kept
+    seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, events) + whole.forward_s
+    longest_s = seconds = seconds + whole.adjoint_s * (verb == "gradient")
+    if verb == "invert":
+        inversion = dry.settings["inversion"]
+        evaluations_s = [sum(passes(max_hz)[:2]) for max_hz in inversion["stages_hz"]]
+        usual_s, most_s = _inversion_seconds(evaluations_s, inversion["max_iterations"])
+        seconds, longest_s = seconds + usual_s, seconds + most_s
+    solver = settings.backend, settings.method, settings.group_size or 1
+    return Forecast(ranks, peak, ample, seconds, longest_s, *solver, bool(working() <= limit))
+
+
+def _inversion_seconds(evaluations_s: list[float], most: int) -> tuple[float, float]:
+    """The usual and the longest, from the seconds of one misfit and gradient in each stage."""
+    usual_s = 0.0
+    for number, evaluation_s in enumerate(evaluations_s[:-1] + evaluations_s[-1:] * _LAST_STAGE_ROUNDS):
+        if (iterations := min(_STAGE_ITERATIONS, most - number * _STAGE_ITERATIONS)) > 0:
+            usual_s += evaluation_s * (1 + _TRIALS * iterations)
+    return usual_s, max(usual_s, evaluations_s[-1] * most * (_TRIALS + 1 / _STAGE_ITERATIONS))
+
+
+def _elastic_plan(dry: DryRun, problem: ElasticProblem, settings: SolverSettings) -> Plan:
+    worker, batch = ElasticMigration(Communicator(), problem, settings, False), problem.batches[-1]
+    tasks = problem.tasks(batch, 1)
+    by_cost = np.argsort(problem.costs(tasks), kind="stable")
+    cheap, sample = tasks[by_cost[0]], [tasks[number] for number in by_cost[len(tasks) // 3 :][:2]]
+    # The first also compiles.
+    worker.sums(batch, [cheap], "")
+    rate = cpu_seconds(lambda: worker.sums(batch, sample, ""))[1] / problem.costs(sample).sum()
+    unknowns = max(unknowns_per_node(task.cross_slowness_s_per_km) for task in tasks)
+    peak = problem.domain.working_bytes(unknowns, len(problem.motions))
+
+    def forecast(ranks: int, _limit: float) -> Forecast:
+        seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, len(problem.motions))
+        for own in problem.batches:
+            costs = problem.costs(problem.tasks(own, ranks))
+            seconds += rate * np.bincount(assign(costs, ranks), costs).max()
+        return Forecast(ranks, peak, _ELASTIC_MARGIN * peak, seconds, seconds, worker.describe().split()[0])
+
+    count = sum(len(problem.tasks(own, 1)) for own in problem.batches)
+    facts = _facts(problem.domain.layout, len(problem.motions), count)
+    facts["modes"] = dry.settings["imaging"]["modes"]
+    facts["grids"] = [{"shape": list(problem.domain.mesh(0).shape), "spacing_km": None}]
+    return Plan(facts | {"is_timed": True}, forecast, peak)

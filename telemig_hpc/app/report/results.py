@@ -1,0 +1,212 @@
+"""The report's sections on what a run has written."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from telemig_hpc.app.report import page
+from telemig_hpc.data import files
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.image import Image, read_image
+from telemig_hpc.data.model import Model, named_axes, read_model
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.inversion.stages import HistoryRow
+from telemig_hpc.plotting import sections
+from telemig_hpc.plotting.history import draw_history
+
+_GREY = "Grey marks what the records hardly light."
+CAPTIONS = {
+    "image": "The stack over events, and each mode's own if there are several.",
+    "overlay": f"The image over the model that it was made in. {_GREY}",
+    "model": f"The model. {_GREY}",
+    "update": f"The update. {_GREY}",
+    "gathers": "Gathers at a few places.",
+    "windows": "The windows that the last image offers, coloured by the pairs of fitted events in each.",
+    "history": "Each stage has its own windows and misfit. Held-out events have no part in the fit.",
+    "appraisal": f"The appraisal. {_GREY}",
+    "kernel": "Where a rise in the parameter would raise (red) or lower (blue) one pair's misfit.",
+    "gradient": "The misfit's gradient, before the splines smooth it.",
+    "map": "The stations, and the events as seen from the array.",
+    "records": "Record sections of one event.",
+    "ccp": "The stack, its fold and its significance.",
+    "hk": "H-κ stacks.",
+    "rf": "P receiver functions.",
+    "rf-S": "S receiver functions.",
+    "dips": "The range of dips that the survey resolves.",
+    "ewald": "The travel-time gradients that sample a point.",
+    "perturbations": "Perturbations of the speeds and of density.",
+    "eigenvalues": "How well each mix of the parameters is resolved.",
+}
+# The kind of each file whose attributes describe the run, the most telling first.
+_DESCRIBED = {"gradient": "gradient", "image": "image", "model": "model", "rf": "rf", "survey": "survey"}
+
+
+class Results:
+    """A run's files, as far as they have been written. Each figure is shown once."""
+
+    def __init__(self, folder: Path, names: list[str]) -> None:
+        self.paths = {
+            name: folder / name for name in names if Path(name).name == name and (folder / name).is_file()
+        }
+        self._shown: set[str] = set()
+        # The stations' (x, y), for the maps of a volume, once they are known.
+        self.stations_km: np.ndarray | None = None
+
+    @cached_property
+    def image(self) -> Image | None:
+        return read_image(self.paths["image.h5"]) if "image.h5" in self.paths else None
+
+    def attributes(self) -> dict[str, Any]:
+        for name, kind in (*_DESCRIBED.items(), ("start_image", "image")):
+            if path := self.paths.get(f"{name}.h5"):
+                with files.open_hdf5(path, kind) as file:
+                    return {key: files.read_attribute(file, key) for key in file.attrs}
+        return {}
+
+    def rows(self, name: str) -> list[list[str]]:
+        """A table with its header, and without the marks that keep spreadsheets from running its text."""
+        if name not in self.paths:
+            return []
+        text = self.paths[name].read_text(encoding="utf-8-sig", errors="replace")
+        rows = [
+            [cell[1:] if cell[:1] == "'" and cell[1:2] in tuple("=+-@\t\r") else cell for cell in row]
+            for row in csv.reader(io.StringIO(text))
+            if row
+        ]
+        if len({len(row) for row in rows}) != 1:
+            raise InputError(f"{self.paths[name]}: it is empty, or its rows differ in length")
+        return rows
+
+    def numbers(self, name: str, columns: tuple[str, ...]) -> np.ndarray:
+        """(row, column), with NaN for an empty cell."""
+        header, *rows = self.rows(name)
+        try:
+            places = [header.index(column) for column in columns]
+            return np.reshape([[float(row[i] or "nan") for i in places] for row in rows], (-1, len(columns)))
+        except ValueError as error:
+            raise InputError(f"{self.paths[name]}: {error}") from None
+
+    def rejections(self) -> list[Rejection]:
+        return [Rejection(*(*row, "", "", "")[:4]) for row in self.rows("rejected.csv")[1:]]
+
+    def figure(
+        self, name: str, draw: Callable[..., None] | None = None, *arguments: Any, caption: str = ""
+    ) -> str:
+        """The run's own NAME.png, or else `draw(path, *arguments)`."""
+        self._shown.add(name)
+        if path := self.paths.get(f"{name}.png"):
+            png = path.read_bytes()
+        elif draw is None:
+            return ""
+        else:
+            with TemporaryDirectory() as scratch:
+                draw(Path(scratch, "figure.png"), *arguments)
+                png = Path(scratch, "figure.png").read_bytes()
+        return page.figure(name, png, caption or CAPTIONS.get(name, name))
+
+    def field(self, name: str, draw: Callable[..., None], *arguments: Any, caption: str = "") -> str:
+        """`figure`, for a drawing whose maps take the stations."""
+        return self.figure(name, partial(draw, stations_km=self.stations_km), *arguments, caption=caption)
+
+    def other_figures(self) -> list[str]:
+        return [
+            self.figure(path.stem)
+            for path in self.paths.values()
+            if path.suffix == ".png" and path.stem not in self._shown
+        ]
+
+
+def images(results: Results, given: Model | None, verb: str) -> list[str]:
+    """`given` is the model that the run began with, if it can still be read."""
+    image, path = results.image, results.paths.get("model.h5")
+    model = read_model(path) if path else given
+    if image is None:
+        if path is None or model is None or len(model.x_km) < 2:
+            return []
+        blank = Image(model.x_km, model.z_km, np.zeros(0), model.y_km)
+        return [
+            results.field("model", sections.draw_model, model, blank, caption="The model that was written.")
+        ]
+    parts = [results.field("image", sections.draw_image, image)]
+    if model is not None:
+        parts.append(results.field("overlay", sections.draw_overlay, model, image))
+        parts.append(results.field("model", sections.draw_model, model, image))
+    if path and given is not None:
+        parts.append(results.field("update", sections.draw_update, model, given, image))
+    if verb in ("checkerboard", "resample"):
+        parts.insert(0, results.field("appraisal", sections.draw_appraisal, image))
+    return parts
+
+
+def gathers(results: Results) -> list[str]:
+    parts, caption = [], ""
+    if path := results.paths.get("start_image.h5"):
+        with files.open_hdf5(path, "image") as file:
+            caption = f"Before: in the starting model, up to {files.read_number(file, 'max_hz'):.3g} Hz."
+        start = read_image(path)
+        parts.append(
+            results.field(
+                "start-gathers", sections.draw_gathers, start, "In the starting model", caption=caption
+            )
+        )
+        caption = "After: in the final model, over the whole band."
+    if results.image is None or results.image.event_images is None:
+        return [*parts, results.figure("gathers", caption=caption)]
+    return [*parts, results.field("gathers", sections.draw_gathers, results.image, caption=caption)]
+
+
+def windows(results: Results) -> list[str]:
+    parts = [_table(rows)] if (rows := results.rows("modes.csv")) else []
+    if "windows.csv" in results.paths and results.image is not None:
+        axes = named_axes(results.image.z_km, results.image.y_km, results.image.x_km)
+        *points_km, pairs = results.numbers("windows.csv", (*axes, "pairs")).T
+        parts.append(page.paragraph(f"{len(pairs)} windows compare {pairs.sum():.0f} pairs of images."))
+        if len(pairs):
+            parts.append(
+                results.figure(
+                    "windows", sections.draw_windows, results.image, np.transpose(points_km), pairs
+                )
+            )
+    return parts
+
+
+def history(results: Results) -> list[str]:
+    if not (rows := results.rows("history.csv")):
+        return []
+    numbers = [HistoryRow(*row) for row in results.numbers("history.csv", HistoryRow._fields)]
+    # A resumed run's own figure is that of its earlier end.
+    results.paths.pop("history.png", None)
+    return [results.figure("history", draw_history, numbers), page.folded("history.csv", _table(rows))]
+
+
+def rejected(results: Results) -> list[str]:
+    if not (rows := results.rejections()):
+        return [page.paragraph("Nothing was rejected.")] if "rejected.csv" in results.paths else []
+    counts = Counter(
+        (row.reason, "record" if row.station else "event" if row.event else "file") for row in rows
+    )
+    return [
+        page.table(("reason", "of", "count"), [(*kind, count) for kind, count in counts.most_common()]),
+        page.folded("rejected.csv", page.table(Rejection._fields, rows)),
+    ]
+
+
+def others(results: Results) -> list[str]:
+    return [*results.other_figures(), _table(rows) if (rows := results.rows("hk.csv")) else ""]
+
+
+def _table(rows: list[list[str]]) -> str:
+    def rounded(name: str, cell: str) -> str:
+        try:
+            return cell if name == "station" else f"{float(cell):.5g}"
+        except ValueError:
+            return cell
+
+    return page.table(rows[0], [list(map(rounded, rows[0], row)) for row in rows[1:]])

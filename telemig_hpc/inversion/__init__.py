@@ -1,0 +1,1 @@
+"""What both tomographies share: the optimiser, its stages, and fields of splines."""

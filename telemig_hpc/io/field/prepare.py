@@ -1,0 +1,111 @@
+"""A folder of field files to a survey."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.rejections import Rejection, nothing_left
+from telemig_hpc.data.survey import Survey
+from telemig_hpc.io.field import reasons
+from telemig_hpc.io.field.assembly import assemble_survey, drop_moved
+from telemig_hpc.io.field.earthquakes import LONGEST_TRAVEL_S, gather_candidates
+from telemig_hpc.io.field.headers import Segment
+from telemig_hpc.io.field.loading import load_event
+from telemig_hpc.io.field.matching import match_events
+from telemig_hpc.io.field.metadata import Inventory, read_catalog
+from telemig_hpc.io.field.paths import find_files, on_days_of
+from telemig_hpc.io.field.record import Layout
+from telemig_hpc.io.field.sampling import survey_interval_s
+from telemig_hpc.io.field.sensors import has_horizontals, is_ground_motion
+from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.spool import Spool
+from telemig_hpc.io.field.waveforms import scan_files
+from telemig_hpc.numerics.grouping import group_by
+
+_FILES_PER_TASK = 32
+_GONE = np.empty(0, np.float32)
+
+
+def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tuple[Survey, list[Rejection]]:
+    """The survey that the files hold, and a row for every file, record and event left out.
+
+    `map_function(function, items)` returns results in order. It may run them in other processes: all that
+    passes through it can be pickled. Each call of a function holds the raw samples of one event at most,
+    and the survey's traces are mapped from a scratch file.
+    """
+    described_by = find_files(settings.inventory, "data.inventory")
+    paths = _waveform_paths(settings, [*described_by, *filter(None, [settings.catalog])])
+    inventory, catalog = Inventory(described_by, settings.remove_response), read_catalog(settings.catalog)
+    if catalog:
+        reach_s = LONGEST_TRAVEL_S + max(settings.before_s, settings.after_s)
+        if not (paths := on_days_of(paths, [each.origin_s or 0.0 for each in catalog], reach_s)):
+            raise InputError("data.waveforms holds no file for the day of any event in data.catalog")
+    segments, rejections = _scan(paths, inventory, map_function)
+    if not segments:
+        raise _nothing_left(rejections)
+    candidates = gather_candidates(catalog, segments)
+    events, unmatched = match_events(candidates, segments, inventory, settings, map_function)
+    rejections += unmatched
+    if not events:
+        raise _nothing_left(rejections)
+
+    matched = [segment for event in events for segment in event.segments]
+    layout = Layout(
+        components=("Z", "N", "E") if has_horizontals(matched) else ("Z",),
+        interval_s=survey_interval_s(matched, settings.max_hz),
+        before_s=settings.before_s,
+        after_s=settings.after_s,
+        max_hz=settings.max_hz,
+        remove_response=settings.remove_response,
+    )
+    if "S" in settings.phases and len(layout.components) == 1:
+        raise InputError("data.phases: S needs horizontal components, and the data hold Z alone")
+    with closing(Spool()) as spool:
+        gathers = {}
+        loads = map_function(partial(load_event, layout, settings.min_signal_to_noise), events)
+        for event, (records, rows) in zip(events, loads, strict=True):
+            rejections += rows
+            if records:
+                gathers[event] = [
+                    replace(record, samples=_GONE, stored=spool.put(record.samples)) for record in records
+                ]
+        gathers, moved = drop_moved(gathers)
+        if not gathers:
+            raise _nothing_left(rejections + moved)
+        return assemble_survey(gathers, layout, settings, spool), sorted(rejections + moved)
+
+
+def _waveform_paths(settings: FieldSettings, metadata: Sequence[Path]) -> list[Path]:
+    """The inventory and catalog often lie among the waveforms, and are not strays."""
+    names, targets = {path.name for path in metadata}, {os.path.realpath(path) for path in metadata}
+    paths = find_files(settings.waveforms)
+    return [path for path in paths if path.name not in names or os.path.realpath(path) not in targets]
+
+
+def _scan(
+    paths: Sequence[Path], inventory: Inventory, map_function: Callable
+) -> tuple[list[Segment], list[Rejection]]:
+    """Every segment of ground motion whose station has a position."""
+    tasks = [paths[first : first + _FILES_PER_TASK] for first in range(0, len(paths), _FILES_PER_TASK)]
+    segments, rejections = [], []
+    for found, strays in map_function(scan_files, tasks):
+        for segment in filter(is_ground_motion, found):
+            segments.append(inventory.describe(segment, (segment.start_s + segment.end_s) / 2))
+        rejections += strays
+    unplaced = group_by((each for each in segments if each.position is None), lambda each: each.station)
+    for station, own in unplaced.items():
+        detail = f"in neither SAC stla, stlo nor data.inventory, for {len(own)} traces as in {own[0].path}"
+        rejections.append(Rejection("", station, reasons.NO_COORDINATES, detail))
+    return [segment for segment in segments if segment.position is not None], rejections
+
+
+def _nothing_left(rejections: Sequence[Rejection]) -> InputError:
+    # Stray files, and rows that only sum up others, would hide the cause.
+    causes = [row for row in rejections if row.reason not in (reasons.NO_RECORDS, reasons.NOT_WAVEFORM)]
+    return nothing_left("data.waveforms", causes or rejections)

@@ -1,0 +1,126 @@
+"""Binary SAC files, of either byte order."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from obspy.io.sac.arrayio import read_sac
+from obspy.io.sac.header import ENUM_VALS, FLOATHDRS, FNULL, INTHDRS, INULL, STRHDRS
+from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
+
+from telemig_hpc.io.field import reasons
+from telemig_hpc.io.field.headers import Earthquake, Piece, Segment, known_point, location_code, station_name
+from telemig_hpc.io.field.reasons import UnusableError
+from telemig_hpc.io.field.sampling import tidy_interval_s
+
+HEADER_BYTES = 632
+_VERSION_AT = 4 * (len(FLOATHDRS) + INTHDRS.index("nvhdr"))
+_SINGLE_PRECISION = 3e-7
+_LONGEST_OFFSET_S = 1e10
+_SPELT_OUT = {"NORTH": "N", "EAST": "E", "UP": "Z", "U": "Z", "VERT": "Z", "VERTICAL": "Z"}
+
+
+def sample_type(head: bytes) -> str | None:
+    """The NumPy type of the samples if these are the first bytes of a SAC file, and otherwise None."""
+    version = head[_VERSION_AT : _VERSION_AT + 4]
+    if len(head) < HEADER_BYTES:
+        return None
+    if int.from_bytes(version, "little") in (6, 7):
+        return "<f4"
+    return ">f4" if int.from_bytes(version, "big") in (6, 7) else None
+
+
+def scan(path: Path) -> list[Segment]:
+    header = read_header(path)
+    segment = describe(path, header)
+    held = (path.stat().st_size - HEADER_BYTES) // 4
+    if held < segment.count:
+        raise UnusableError(reasons.UNREADABLE, f"cut short, at {held} of {segment.count} samples")
+    return [segment]
+
+
+def describe(path: Path, header: dict[str, Any]) -> Segment:
+    """Distances, azimuths, picks and slownesses in the header are ignored: they are too often stale."""
+    header = {key: value.item() if isinstance(value, np.generic) else value for key, value in header.items()}
+    reference_s = _checked_reference_s(header)
+    dip_deg = header["cmpinc"] - 90 if "cmpinc" in header else None  # cmpinc is measured from up
+    return Segment(
+        path=path,
+        format="SAC",
+        station=station_name(header.get("knetwk", ""), header["kstnm"]),
+        location=location_code(header.get("khole", "")),
+        channel=_channel(header),
+        start_s=reference_s + header["b"],
+        interval_s=tidy_interval_s(header["delta"], _SINGLE_PRECISION),
+        count=header["npts"],
+        position=known_point(header.get("stla"), header.get("stlo")),
+        elevation_km=header["stel"] / 1000 if "stel" in header else None,
+        azimuth_deg=header.get("cmpaz"),
+        dip_deg=dip_deg,
+        earthquake=_earthquake(header, reference_s),
+        reference_s=reference_s,
+    )
+
+
+def read(segment: Segment, start_s: float, end_s: float) -> list[Piece]:
+    """The samples between two times. ObsPy would read all of a day-long file for each event."""
+    first = max(math.floor((start_s - segment.start_s) / segment.interval_s), 0)
+    stop = min(math.ceil((end_s - segment.start_s) / segment.interval_s) + 1, segment.count)
+    if stop <= first:
+        return []
+    with segment.path.open("rb") as file:
+        dtype = sample_type(file.read(HEADER_BYTES))
+        samples = np.fromfile(file, dtype, stop - first, offset=4 * first)
+    return [Piece(segment.start_s + first * segment.interval_s, segment.interval_s, samples.astype(float))]
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The values that are set."""
+    floats, integers, strings, _ = read_sac(str(path), headonly=True)
+    # Writers in C leave rubbish after the terminating zero.
+    texts = [text.split(b"\0")[0].decode("latin-1").strip() for text in strings]
+    header: dict[str, Any] = {}
+    for key, number in zip(FLOATHDRS + INTHDRS, floats.tolist() + integers.tolist(), strict=True):
+        if number not in (FNULL, INULL) and math.isfinite(number):
+            header[key] = number
+    for key, text in zip(STRHDRS, texts, strict=True):
+        if text and not text.startswith(str(INULL)):
+            header[key] = text
+    return header
+
+
+def _checked_reference_s(header: dict[str, Any]) -> float:
+    if header.get("iftype", ENUM_VALS["itime"]) != ENUM_VALS["itime"] or header.get("leven") == 0:
+        raise UnusableError(reasons.NOT_WAVEFORM, "not an evenly sampled time series")
+    if unset := [key for key in ("kstnm", "b", "delta", "npts") if key not in header]:
+        raise UnusableError(reasons.INCOMPLETE_HEADER, f"{', '.join(unset)} unset")
+    if header["delta"] <= 0 or header["npts"] < 2:
+        raise UnusableError(reasons.INCOMPLETE_HEADER, f"delta is {header['delta']:g}, npts {header['npts']}")
+    if max(abs(header["b"]), abs(header.get("o", 0)), header["delta"] * header["npts"]) > _LONGEST_OFFSET_S:
+        raise UnusableError(reasons.INCOMPLETE_HEADER, "b, o or delta is not a plausible time")
+    try:
+        return get_sac_reftime(header).timestamp
+    except SacHeaderTimeError:
+        raise UnusableError(reasons.INCOMPLETE_HEADER, "nzyear to nzmsec unset or invalid") from None
+
+
+def _channel(header: dict[str, Any]) -> str:
+    if "kcmpnm" in header:
+        name = header["kcmpnm"].upper()
+        return _SPELT_OUT.get(name, name)
+    if header.get("cmpinc") in (0, 180):
+        return "Z"
+    if "cmpaz" not in header:
+        raise UnusableError(reasons.INCOMPLETE_HEADER, "kcmpnm and cmpaz unset")
+    # Any names will do that keep two perpendicular horizontals apart.
+    return "1" if header["cmpaz"] % 180 < 90 else "2"
+
+
+def _earthquake(header: dict[str, Any], reference_s: float) -> Earthquake | None:
+    epicentre = known_point(header.get("evla"), header.get("evlo"))
+    if epicentre is None:
+        return None
+    offset_s = header.get("o", 0.0 if header.get("iztype") == ENUM_VALS["io"] else None)
+    origin_s = None if offset_s is None else reference_s + offset_s
+    return Earthquake(epicentre, origin_s, header.get("evdp"), header.get("mag"))

@@ -1,0 +1,111 @@
+"""Crustal thickness and Vp/Vs from Ps and its multiples (Zhu and Kanamori 2000)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from telemig_hpc.data.receiver_functions import CONVERTED, ReceiverFunctionSet
+from telemig_hpc.methods.receiver.rays import PHASES
+from telemig_hpc.methods.receiver.stacking import record_weights
+from telemig_hpc.processing.weights import bootstrap_counts
+
+MODES = ("Ps", "PpPs", "PpSs")
+# Traces are sampled this much finer, so that linear interpolation does not pull peaks onto samples.
+_UPSAMPLING = 8
+_RECORDS_PER_BLOCK = 64
+
+
+@dataclass(frozen=True)
+class Search:
+    thickness_km: np.ndarray
+    vp_vs: np.ndarray
+    weights: tuple[float, float, float]
+    draws: int
+
+
+class Crust(NamedTuple):
+    """One row of hk.csv. The errors are bootstrap standard deviations, and NaN for a single record."""
+
+    station: str
+    x_km: float
+    y_km: float
+    elevation_km: float
+    latitude_deg: float
+    longitude_deg: float
+    records: int
+    vp_km_s: float
+    thickness_km: float
+    thickness_error_km: float
+    vp_vs: float
+    vp_vs_error: float
+    moho_depth_km: float
+    at_search_limit: bool
+
+
+def search_station(search: Search, task: tuple[ReceiverFunctionSet, float]) -> tuple[Crust, np.ndarray]:
+    """The best crust of this Vp for one station's P receiver functions, and the (thickness, ratio) stack."""
+    functions, vp_km_s = task
+    count, shape = len(functions.records), (len(search.thickness_km), len(search.vp_vs))
+    draws = search.draws if count > 1 else 0
+    shares = bootstrap_counts(count, draws) * record_weights(functions)
+    shares = (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32)
+    stacks = np.zeros((len(shares), np.prod(shape)), np.float32)
+    for first in range(0, count, _RECORDS_PER_BLOCK):
+        block = np.arange(first, min(first + _RECORDS_PER_BLOCK, count))
+        stacks += shares[:, block] @ _amplitudes(search, functions.select(block), vp_km_s)
+
+    rows, columns = np.unravel_index(stacks.argmax(axis=1), shape)
+    steps = _peak_offsets(stacks.reshape(-1, *shape), rows, columns)
+    thickness_km = np.interp(rows + steps[:, 0], np.arange(shape[0]), search.thickness_km)
+    vp_vs = np.interp(columns + steps[:, 1], np.arange(shape[1]), search.vp_vs)
+    errors = [float(values[1:].std(ddof=1)) if draws > 1 else np.nan for values in (thickness_km, vp_vs)]
+    place = functions.records[0]
+    crust = Crust(
+        station=place["station"],
+        x_km=place["station_x_km"],
+        y_km=place["station_y_km"],
+        elevation_km=place["station_elevation_km"],
+        latitude_deg=place["station_latitude_deg"],
+        longitude_deg=place["station_longitude_deg"],
+        records=count,
+        vp_km_s=vp_km_s,
+        thickness_km=thickness_km[0],
+        thickness_error_km=errors[0],
+        vp_vs=vp_vs[0],
+        vp_vs_error=errors[1],
+        moho_depth_km=thickness_km[0] - place["station_elevation_km"],
+        at_search_limit=bool(rows[0] in (0, shape[0] - 1) or columns[0] in (0, shape[1] - 1)),
+    )
+    return crust, stacks[0].reshape(shape).copy()
+
+
+def _peak_offsets(stacks: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """From each stack's best node to the top of a quadratic about it, so that small errors are not lost."""
+    offsets = np.zeros((len(stacks), 2))
+    for offset, stack, row, column in zip(offsets, stacks, rows, columns, strict=True):
+        if not (0 < row < stack.shape[0] - 1 and 0 < column < stack.shape[1] - 1):
+            continue
+        near = stack[row - 1 : row + 2, column - 1 : column + 2].astype(float)
+        slope, bend = np.array([-0.5, 0, 0.5]), np.array([1, -2, 1])
+        twist = slope @ near @ slope
+        curvature = np.array([[bend @ near[:, 1], twist], [twist, bend @ near[1]]])
+        if np.linalg.det(curvature) > 0:
+            offset[:] = np.linalg.solve(-curvature, [slope @ near[:, 1], slope @ near[1]]).clip(-1, 1)
+    return offsets
+
+
+def _amplitudes(search: Search, functions: ReceiverFunctionSet, vp_km_s: float) -> np.ndarray:
+    """(record, trial): the weighted sum of each record at the three lags of each trial crust."""
+    traces = resample_poly(functions.traces[:, CONVERTED], _UPSAMPLING, 1, axis=1, window=("kaiser", 9.0))
+    step_s = (functions.lags_s[1] - functions.lags_s[0]) / _UPSAMPLING
+    lags_s = functions.lags_s[0] + step_s * np.arange(traces.shape[1])
+    sums = np.zeros((len(traces), len(search.vp_vs), len(search.thickness_km)), np.float32)
+    for total, trace, slowness in zip(sums, traces, functions.records["slowness_s_per_km"], strict=True):
+        q_p, q_s = np.sqrt(vp_km_s**-2 - slowness**2), np.sqrt((search.vp_vs / vp_km_s) ** 2 - slowness**2)
+        for mode, weight in zip(MODES, search.weights, strict=True):
+            phase = PHASES[mode]
+            times_s = np.outer(phase.p_legs * q_p + phase.s_legs * q_s, search.thickness_km)
+            total += weight * phase.sign * np.interp(times_s, lags_s, trace, right=0)
+    return sums.swapaxes(1, 2).reshape(len(traces), -1)

@@ -1,0 +1,1 @@
+"""Scalar reverse-time migration (Burdick et al. 2014)."""

@@ -1,0 +1,111 @@
+"""The imaging condition of Burdick et al. (2014), eq. 7, and its adjoint.
+
+The downgoing field G and the conjugate back-propagated field R both obey the Helmholtz equation, so
+GR - (c²/ω²) ∇G·∇R = -(c²/2ω²) Δ(GR). Each frequency therefore adds one pointwise product to a sum on its
+own grid, and the Laplacian and the interpolation to the image are taken once per grid. That identity needs
+equal speeds on both legs; for converted modes the plain product is already zero-phase.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from telemig_hpc.numerics.compiled import compiled
+from telemig_hpc.waves.banded import Banded
+from telemig_hpc.waves.grid import Grid, sinc_interpolation
+
+# The product oscillates at up to 0.8 of the Nyquist wavenumber in depth, and far more slowly sideways.
+_HALF_WIDTH_IN_DEPTH, _HALF_WIDTH_SIDEWAYS = 12, 6
+
+
+class ImageMap:
+    """From (z, ..., x, event) products on a grid to them, or their negative Laplacian, on image axes."""
+
+    def __init__(self, grid: Grid, image_axes: tuple[np.ndarray, ...], laplacian: bool) -> None:
+        widths = [_HALF_WIDTH_IN_DEPTH] + [_HALF_WIDTH_SIDEWAYS] * (len(image_axes) - 1)
+        values = [sinc_interpolation(*axis) for axis in zip(grid.axes, image_axes, widths, strict=True)]
+        # Each term is one matrix in depth, and one for each lateral axis.
+        terms = [values]
+        if laplacian:
+            terms = [
+                [
+                    *values[:axis],
+                    -values[axis] @ _second_derivative(count, width) / grid.spacing_km**2,
+                    *values[axis + 1 :],
+                ]
+                for axis, (count, width) in enumerate(zip(grid.shape, widths, strict=True))
+            ]
+        # With the terms' rows in turn at each depth, one banded product both applies and sums them.
+        order = np.arange(len(terms) * grid.shape[0]).reshape(len(terms), -1).T.ravel()
+        depth = sparse.hstack([term[0] for term in terms], format="csr")[:, order]
+        self._depth, self._depth_back = Banded(depth), Banded(depth.T)
+        self._lateral = [[Banded(matrix) for matrix in term[1:]] for term in terms]
+        self._lateral_back = [[Banded(matrix.T) for matrix in term[1:]] for term in terms]
+        self._sides = tuple(map(len, image_axes[1:]))
+
+    def forward(self, products: np.ndarray) -> np.ndarray:
+        terms = np.empty((len(products), len(self._lateral), *self._sides, products.shape[-1]))
+        for number, matrices in enumerate(self._lateral):
+            values = products
+            for axis, matrix in enumerate(matrices, 1):
+                values = matrix.along(axis, values, terms[:, number] if axis == len(matrices) else None)
+        return self._depth.along(0, terms.reshape(-1, *terms.shape[2:]))
+
+    def adjoint(self, images: np.ndarray) -> np.ndarray:
+        terms, parts = self._depth_back.along(0, images), []
+        for number, matrices in enumerate(self._lateral_back):
+            values = terms[number :: len(self._lateral)]
+            for axis, matrix in enumerate(matrices, 1):
+                values = matrix.along(axis, values)
+            parts.append(values)
+        for part in parts[1:]:
+            parts[0] += part
+        return parts[0]
+
+
+def _second_derivative(count: int, half_width: int) -> sparse.csr_array:
+    """The band-limited second difference, Kaiser-windowed, and exactly zero on a constant."""
+    offsets = np.arange(-half_width, half_width + 1)
+    weights = -2 * (-1.0) ** offsets / np.maximum(offsets**2, 1) * np.kaiser(len(offsets) + 2, 6.0)[1:-1]
+    weights[half_width] -= weights.sum()
+    rows = np.repeat(np.arange(count), len(offsets))
+    columns = (rows + np.tile(offsets, count)).clip(0, count - 1)
+    return sparse.csr_array((np.tile(weights, count), (rows, columns)), shape=(count, count))
+
+
+class Columns(NamedTuple):
+    """One column per event of a C-ordered (node, column) block, from `first`. A view would not vectorise."""
+
+    block: np.ndarray
+    first: int
+
+
+@compiled
+def add_products(
+    left: Columns, right: Columns, conjugate: bool, weights: np.ndarray, products: Columns
+) -> None:
+    """products += Re(weights left right), with `right` conjugated if asked. `weights` is (depth, event)."""
+    sign = 1 if conjugate else -1
+    per_depth = len(left.block) // len(weights)
+    for node in range(len(left.block)):
+        a, b = left.block[node, left.first :], right.block[node, right.first :]
+        weight, row = weights[node // per_depth], products.block[node, products.first :]
+        for j in range(len(weight)):
+            weighted = weight[j] * a[j]
+            row[j] += weighted.real * b[j].real + sign * weighted.imag * b[j].imag
+
+
+@compiled
+def add_adjoint_source(
+    other: Columns, slopes: Columns, conjugate: bool, weights: np.ndarray, source: Columns
+) -> None:
+    """source += slopes times (weights other), or times its conjugate: the adjoint of `add_products`."""
+    sign = -1 if conjugate else 1
+    per_depth = len(other.block) // len(weights)
+    for node in range(len(other.block)):
+        values, row = other.block[node, other.first :], slopes.block[node, slopes.first :]
+        weight, target = weights[node // per_depth], source.block[node, source.first :]
+        for j in range(len(weight)):
+            weighted = weight[j] * values[j]
+            target[j] += complex(row[j] * weighted.real, sign * row[j] * weighted.imag)

@@ -1,0 +1,151 @@
+"""One rank's share of a reverse-time migration, and of its adjoint."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from telemig_hpc.imaging.layout import Task
+from telemig_hpc.methods.rtm.budget import MigrationWork, fitted_tasks
+from telemig_hpc.methods.rtm.condition import ImageMap
+from telemig_hpc.methods.rtm.illumination import Illumination
+from telemig_hpc.methods.rtm.problem import Problem, Speeds
+from telemig_hpc.methods.rtm.schedule import Schedule
+from telemig_hpc.methods.rtm.task import SolvedTask, TaskSolver
+from telemig_hpc.parallel.communicator import Communicator
+from telemig_hpc.parallel.journal import JournalPlace
+from telemig_hpc.parallel.progress import Progress
+from telemig_hpc.solvers.selection import SolverSettings, shared_solver
+
+
+class Migration:
+    """Images are (z, ..., x, mode, event), scaled as scattering coefficients, not divided by illumination.
+
+    `forward` and `adjoint` return this rank's part, to be summed over ranks. A task stays with its group
+    between them, and keeps its factors and fields as far as the memory allows. Outside `events`, this
+    rank's part of the last images is zero.
+    """
+
+    def __init__(
+        self,
+        communicator: Communicator,
+        problem: Problem,
+        settings: SolverSettings,
+        show_progress: bool = False,
+    ) -> None:
+        self._communicator, self._problem, self._layout = communicator, problem, problem.layout
+        work = MigrationWork(problem.layout, len(problem.fields))
+        solver, self._group, settings, limit = shared_solver(communicator, settings, work)
+        self._solver, self._description = TaskSolver(problem, solver), solver.description
+        self.start_speeds = self._solver.start_speeds
+        self._maps: dict[tuple[int, bool], ImageMap] = {}
+        self._scales = problem.image_scales()
+        tasks, self._spare_bytes = fitted_tasks(problem, settings, communicator.size, limit)
+        progress = Progress(show_progress and communicator.rank == 0)
+        self._schedule = Schedule(communicator, self._group, problem, tasks, settings, progress)
+        self._kept: dict[Task, SolvedTask] = {}
+
+    def describe(self) -> str:
+        return f"{self._description}; {len(self._schedule.tasks)} tasks on {self._communicator.size} rank(s)"
+
+    def keep_journal(self, place: JournalPlace) -> None:
+        """From now on, long passes save their finished tasks, and passes take up what was saved."""
+        self._schedule.journal = place
+
+    def forward(
+        self, speeds: Speeds, max_hz: float, keep: bool = False, illumination: Illumination | None = None
+    ) -> np.ndarray:
+        """Migrate in the given speeds. With `keep`, `adjoint` need not solve for the same fields again."""
+        self._release()
+        self._speeds, layout = speeds, self._layout
+        shares = self._problem.frequency_weights(max_hz)
+        by_mode = [
+            1.0 if mode.is_converted else (2 * np.pi * layout.frequencies_hz) ** -2 for mode in layout.modes
+        ]
+        self._weights = (
+            np.array([shares * weight for weight in by_mode]).T / self._problem.passband(max_hz).sum()
+        )
+        self._schedule.share_out(shares > 0)
+        *rest, count = self._problem.images_shape
+        # With the events outermost in memory, a rank that has few of them never touches the others' pages.
+        is_sparse = 2 * len(range(count)[self._schedule.events]) < count
+        images = np.moveaxis(np.zeros((count, *rest)), 0, -1) if is_sparse else np.zeros((*rest, count))
+        sums = [images] if illumination is None else [images, illumination.power]
+        for levels, tasks, events in self._runs("imaging", [], sums):
+            products = [np.zeros((layout.grids[level].size, events.stop - events.start)) for level in levels]
+            for task in tasks:
+                part = self._schedule.part(task)
+                solved = self._solver.solve(part, speeds)
+                if part.events:
+                    solved.add_products(self._weights[task.frequency], products, events.start)
+                if part.events and illumination is not None:
+                    illumination.add(part, solved)
+                if keep and self._group.all(solved.nbytes <= self._room_bytes):
+                    self._kept[task] = solved
+                    self._room_bytes -= solved.nbytes
+                else:
+                    solved.release()
+                # Or its fields would stay while the next task is solved.
+                del solved
+            for mode, level in enumerate(levels if events.stop else ()):
+                on_grid = products[mode].reshape(*layout.grids[level].shape, -1)
+                formed = self._map(mode, level).forward(on_grid)
+                images[..., mode, events] += np.multiply(formed, self._scales[mode], out=formed)
+        self.events = self._schedule.events
+        return images
+
+    def adjoint(
+        self, slopes: np.ndarray, on_images: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> Speeds:
+        """∂J/∂c on each grid, for the speeds of the last `forward`.
+
+        `slopes` are ∂J/∂images, or any array, events last, of which `on_images` turns a part into those.
+        """
+        gradients = {key: np.zeros_like(speeds) for key, speeds in self._speeds.items()}
+        # Unit scale keeps single-precision fields far from underflow.
+        largest = abs(slopes).max() or 1.0
+        spread, by_mode = None, []
+        for levels, tasks, events in self._runs("gradient", [slopes], list(gradients.values())):
+            if events != spread and events.stop:
+                spread, own = events, (on_images or np.asarray)(slopes[..., events] / largest)
+                by_mode = [own[..., mode, :] * scale for mode, scale in enumerate(self._scales)]
+            on_grids = [
+                self._map(mode, level).adjoint(by_mode[mode]).reshape(self._layout.grids[level].size, -1)
+                for mode, level in enumerate(levels if events.stop else ())
+            ]
+            for task in tasks:
+                solved = self._kept.get(task) or self._solver.solve(self._schedule.part(task), self._speeds)
+                solved.add_gradients(
+                    self._weights[task.frequency] * largest, on_grids, events.start, gradients
+                )
+                # A stage's design asks for more than one adjoint of the same fields.
+                if task not in self._kept:
+                    solved.release()
+                del solved
+        return gradients
+
+    def event_images(self, speeds: Speeds | None = None, keep: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Whole-band images and their illumination, summed on the master. Other ranks get empty arrays."""
+        illumination = Illumination(self._problem)
+        images = self.forward(speeds or self.start_speeds, self._layout.band.max_hz, keep, illumination)
+        total, power = (self._communicator.sum_on_master(own) for own in (images, illumination.power))
+        del images
+        if total is None or power is None:
+            return np.zeros(0), np.zeros(0)
+        illumination.power = power
+        return total, illumination.on_image_axes(Communicator())
+
+    def _map(self, mode: int, level: int) -> ImageMap:
+        key = (level, not self._layout.modes[mode].is_converted)
+        if key not in self._maps:
+            self._maps[key] = ImageMap(self._layout.grids[level], self._layout.image_axes, laplacian=key[1])
+        return self._maps[key]
+
+    def _runs(
+        self, label: str, inputs: list[np.ndarray], sums: list[np.ndarray]
+    ) -> Iterator[tuple[tuple[int, ...], Iterator[Task], slice]]:
+        return self._schedule.runs(label, [self._weights, *self._speeds.values(), *inputs], sums)
+
+    def _release(self) -> None:
+        while self._kept:
+            self._kept.popitem()[1].release()
+        self._room_bytes = self._spare_bytes

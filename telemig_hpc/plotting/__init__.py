@@ -1,0 +1,1 @@
+"""Sections, maps and wiggles that several methods draw."""

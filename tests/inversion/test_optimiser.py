@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from telemig_hpc.inversion.optimiser import first_iterate, next_iterate
+from telemig_hpc.inversion.stages import Fit, State, run_stages
+from telemig_hpc.parallel.checkpoint import read_checkpoint, write_checkpoint
+from telemig_hpc.parallel.progress import Progress
+
+
+class Rosenbrock:
+    def value(self, point):
+        self.point = point
+        return optimize.rosen(point)
+
+    def gradient(self):
+        return optimize.rosen_der(self.point)
+
+    def precondition(self, gradient):
+        return gradient / 500
+
+
+@pytest.mark.parametrize("method", ["nlcg", "lbfgs"])
+def test_rosenbrocks_valley_is_followed_to_its_end_in_bounded_steps(method):
+    objective = Rosenbrock()
+    current = first_iterate(objective, np.array([-1.2, 1.0]))
+    for _ in range(150):
+        if (found := next_iterate(objective, current, method, largest_move=0.3)) is None:
+            break
+        assert found.value < current.value
+        assert abs(found.point - current.point).max() < 0.3 + 1e-12
+        assert np.array_equal(found.point, objective.point)
+        current = found
+    assert current.point == pytest.approx(1, abs=1e-4)
+
+
+def test_a_gradient_that_misleads_ends_the_search():
+    objective = Rosenbrock()
+    objective.gradient = lambda: -optimize.rosen_der(objective.point)
+    assert next_iterate(objective, first_iterate(objective, np.zeros(2)), "nlcg", 1.0) is None
+
+
+class Bowl:
+    """The fitted data want 0.1 everywhere, and the held-out data want `truth`."""
+
+    stages_hz, iterations_per_stage = (1.0, 2.0), 3
+    stiffness = np.linspace(1, 30, 40)
+
+    def __init__(self, truth):
+        self.truth = truth
+
+    def design_stage(self, max_hz, point):
+        return {"scale": max_hz}
+
+    def enter_stage(self, design):
+        self.scale = design["scale"]
+
+    def value(self, point):
+        self.point = point
+        self.fit = Fit(self.scale * self.stiffness @ (point - 0.1) ** 2 + 1e-3, (point - self.truth) ** 2)
+        return self.fit.misfit
+
+    def gradient(self):
+        return 2 * self.scale * self.stiffness * (self.point - 0.1)
+
+    def precondition(self, gradient):
+        return gradient / 60
+
+
+def run(method, limit, state=None, save=lambda stored: None):
+    state = state or State(np.zeros(40))
+    run_stages(method, state, "nlcg", limit, save, Progress())
+    return state
+
+
+def test_an_update_is_kept_only_if_held_out_data_clearly_bear_it_out():
+    assert run(Bowl(0.1), 30).answer == pytest.approx(0.1, abs=0.005)
+    assert not run(Bowl(0.0), 30).answer.any()
+    assert not run(Bowl(0.06 + 0.3 * (-1) ** np.arange(40)), 30).answer.any()
+
+
+@pytest.mark.parametrize("pause", [1, 3, 4])
+def test_a_resumed_search_takes_the_path_of_an_unbroken_one(tmp_path, pause):
+    path = tmp_path / "checkpoint.h5"
+    assert run(Bowl(0.1), pause, save=lambda stored: write_checkpoint(path, stored)).iteration == pause
+    resumed = run(Bowl(0.1), 8, State.from_checkpoint(read_checkpoint(path)))
+    assert np.array_equal(resumed.history, run(Bowl(0.1), 8).history)

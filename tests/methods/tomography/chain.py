@@ -1,0 +1,77 @@
+"""The whole chain from spline coefficients to the misfit, and windows made to order."""
+
+import numpy as np
+
+from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.picking import pick_windows
+from telemig_hpc.methods.tomography.rays import Rays
+from telemig_hpc.methods.tomography.surrogate import event_depths, window_curvatures
+from telemig_hpc.methods.tomography.windows import Windows
+from telemig_hpc.parallel.communicator import Communicator
+from telemig_hpc.solvers.selection import SolverSettings
+from tests.cases import tomography_of
+
+WAVELENGTH_KM = 6.0
+
+
+def windows_at(z_km, lateral_km, dips, events=1):
+    ones, numbers = np.ones(len(z_km)), np.arange(len(z_km))
+    weights = np.full((len(z_km), events), 1 / events)
+    return Windows(
+        mode=0 * numbers,
+        z_km=z_km,
+        lateral_km=lateral_km,
+        dips=np.outer(ones, dips),
+        sign=ones,
+        wavelength_km=WAVELENGTH_KM * ones,
+        half_width_km=1.5 * WAVELENGTH_KM * ones,
+        group=numbers,
+        weight=ones / len(ones),
+        fitted=weights,
+        held_out=0 * weights,
+        phases=np.zeros((*weights.shape, 0)),
+    )
+
+
+class Chain:
+    def __init__(self, config, settings, normalised=True, precision="double", choose=None):
+        """Windows are picked, unless `choose` makes them from the problem."""
+        parts = tomography_of(config, config.parent / "out", settings=settings)
+        self.problem, self.update = parts.problem, parts.update
+        self.axes, self.max_hz = self.problem.layout.image_axes, self.problem.layout.band.max_hz
+        self.evaluator = Evaluator(
+            Communicator(), self.problem, self.update, SolverSettings(precision=precision), False
+        )
+        self.images = self.evaluator.images(np.zeros(self.update.size), self.max_hz)
+        none = np.zeros(len(self.problem.fields), bool)
+        self.windows = (
+            choose(self.problem) if choose else pick_windows(self.problem, self.images, self.max_hz, none)[0]
+        )
+        self.traces = self.windows.traces(self.axes, self.images)
+        self.curvatures = window_curvatures(self.windows, self.traces)
+        self.evaluator.set_windows(self.windows, self.curvatures, self.max_hz, normalised)
+
+    def check_second_order(self, parameter):
+        generator = np.random.default_rng(parameter)
+        # Away from zero, the bounds bend the map.
+        point, change = 0.01 * generator.standard_normal(self.update.size), np.zeros(self.update.size)
+        np.split(change, self.update.parameters)[parameter][:] = 0.5 + generator.standard_normal(
+            self.update.splines.size
+        )
+        value, slope = self.evaluator.fit(point).misfit, self.evaluator.gradient() @ change
+        # With both signs, the cubic term cannot cancel the quadratic one.
+        steps = np.outer([8e-4, 2e-4], [1, -1])
+        values = np.array(
+            [[self.evaluator.fit(point + step * change).misfit for step in pair] for pair in steps]
+        )
+        remainders = abs(values - value - steps * slope).sum(axis=1)
+        assert abs(values[1] - value).sum() > 10 * remainders[1], (values - value, slope)
+        # A wrong gradient gives order 1. Where the curvature happens to be small, the order is above 2.
+        assert np.log(remainders[0] / remainders[1]) / np.log(4) > 1.9
+
+    def moves_km(self, point):
+        """How far an update moves each (window, event) depth: by rays, and by waves."""
+        jacobian = Rays(self.problem, self.windows).jacobian(self.update.splines, self.update.parameters > 1)
+        moved = self.windows.traces(self.axes, self.evaluator.images(point, self.max_hz))
+        after, before = (event_depths(self.windows, self.curvatures, own) for own in (moved, self.traces))
+        return (jacobian @ point).reshape(after.shape), after - before

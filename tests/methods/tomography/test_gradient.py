@@ -1,0 +1,91 @@
+"""The whole chain from spline coefficients to the misfit, against finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from telemig_hpc.methods.rtm.migration import Migration
+from telemig_hpc.methods.tomography.correlation import shifted
+from telemig_hpc.methods.tomography.deformation import common_slopes
+from telemig_hpc.methods.tomography.misfit import within_modes
+from telemig_hpc.methods.tomography.surrogate import event_depths
+from telemig_hpc.methods.tomography.windows import OFFSETS, cut_traces, spread_traces
+from telemig_hpc.parallel.communicator import Communicator
+from telemig_hpc.solvers.selection import SolverSettings
+from tests.cases import ALL_MODES, flat_model, flat_survey, write_case
+from tests.methods.tomography.chain import Chain
+
+MAX_HZ = 0.7
+
+
+def line_chain(folder, modes, normalised=True, **settings):
+    # The first two events share an operator that is exact for neither.
+    survey = flat_survey(slownesses=[0.04, 0.075, 0.06], back_azimuths=[70, 270, 100])
+    config = write_case(folder, survey, flat_model(vp_factor=0.95, ratio_factor=0.97), MAX_HZ, modes)
+    return Chain(config, settings, normalised)
+
+
+@pytest.fixture(scope="module")
+def joint(tmp_path_factory):
+    return line_chain(tmp_path_factory.mktemp("joint"), ALL_MODES)
+
+
+@pytest.mark.parametrize("mode", ALL_MODES)
+def test_taylor_for_each_mode_and_parameter(tmp_path, mode):
+    chain = line_chain(tmp_path, [mode])
+    for parameter in range(1 if mode == "PpPp" else 2):
+        chain.check_second_order(parameter)
+
+
+@pytest.mark.parametrize("parameter", [0, 1])
+def test_taylor_with_pairs_across_modes(joint, parameter):
+    assert len(np.unique(joint.windows.group)) < len(joint.windows) / 2
+    joint.check_second_order(parameter)
+
+
+def test_taylor_for_the_papers_misfit_in_a_target_with_tight_bounds(tmp_path):
+    settings = {"inversion.target_x_km": [30, 70], "inversion.vp_km_s": [5.7, 7.8]}
+    line_chain(tmp_path, ["PpPp"], normalised=False, **settings).check_second_order(0)
+
+
+def test_the_migrations_adjoint_passes_the_dot_test(joint):
+    generator = np.random.default_rng(0)
+    migration = Migration(Communicator(), joint.problem, SolverSettings(precision="double"))
+    speeds = migration.start_speeds
+    change = {key: generator.standard_normal(own.shape) for key, own in speeds.items()}
+    ahead, behind = (
+        migration.forward({k: speeds[k] + h * change[k] for k in speeds}, MAX_HZ) for h in (1e-5, -1e-5)
+    )
+    slopes = generator.standard_normal(migration.forward(speeds, MAX_HZ).shape)
+    expected = np.vdot(slopes, ahead - behind) / 2e-5
+    assert sum(np.vdot(own, change[key]) for key, own in migration.adjoint(slopes).items()) == pytest.approx(
+        expected, rel=1e-4
+    )
+
+
+def test_windows_pass_the_dot_test(joint):
+    extraction = replace(joint.windows, dips=joint.windows.dips + 0.3).extraction(
+        joint.problem.layout.image_axes, 4
+    )
+    traces = np.random.default_rng(0).standard_normal(joint.traces.shape)
+    spread = spread_traces(extraction, traces, joint.images.shape)
+    assert np.vdot(cut_traces(extraction, joint.images), traces) == pytest.approx(
+        np.vdot(joint.images, spread)
+    )
+
+
+def test_rays_and_waves_agree_on_how_depths_move(joint):
+    by_rays, by_waves = joint.moves_km(np.full(joint.update.size, 0.005))
+    # Waves average over a wavelength around the Moho, where the speeds change by a quarter. Rays do not.
+    assert np.linalg.norm(by_rays - by_waves) < 0.25 * np.linalg.norm(by_waves)
+
+
+def test_a_common_stretch_is_told_from_a_shift_between_events(joint):
+    windows, traces = joint.windows, joint.traces
+    slopes = within_modes(windows, traces, normalised=True)[2]
+    common, downward = common_slopes(windows, traces, slopes), shifted(traces, 0.01) - shifted(traces, -0.01)
+    assert np.vdot(common, OFFSETS * downward) == pytest.approx(np.vdot(slopes, OFFSETS * downward), rel=1e-3)
+    depths = event_depths(windows, joint.curvatures, traces)
+    apart = (depths - (windows.fitted * depths).sum(axis=1, keepdims=True))[..., None] * downward
+    assert abs(np.vdot(common, apart)) < 0.2 * abs(np.vdot(slopes, apart))

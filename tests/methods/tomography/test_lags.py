@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from telemig_hpc.app.run import verb
+from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
+from telemig_hpc.methods.tomography.correlation import CorrelationPower
+from telemig_hpc.methods.tomography.windows import OFFSETS, TAPER
+from tests.cases import flat_model, flat_survey, write_case
+
+
+def reflector(dip_deg, shift):
+    """A patch of a plane reflector, moved along its normal."""
+    dip = np.radians(dip_deg)
+    squares = (np.pi * (OFFSETS * np.cos(dip) - OFFSETS[:, None] * np.sin(dip) - shift)) ** 2
+    return (1 - 2 * squares) * np.exp(-squares)
+
+
+def test_patches_with_widths_by_pair_match_the_equation():
+    patches, stretches = np.random.default_rng(0).standard_normal((1, 2, 33, 33)), np.array([0.8, 1.5])
+    first, second = patches[0] * np.outer(TAPER, TAPER)
+    power = signal.correlate(first, second) ** 2
+    lags = np.hypot(np.arange(-32, 33)[:, None] / 8, np.arange(-32, 33) / 8)
+    weights = np.exp(-(lags**2) / (0.2**2 * np.mean(stretches**2)))
+    found = 1 - CorrelationPower(patches, False, stretches).misfits[0, 0, 1]
+    assert found == pytest.approx((weights * power).sum() / power.sum(), rel=1e-3)
+
+
+def test_patches_measure_a_move_alike_at_any_dip_where_depth_alone_is_blind():
+    patches = np.array([[reflector(dip, 0), reflector(dip, 0.15)] for dip in (0, 45, 70, 90)])
+    misfits = CorrelationPower(patches).misfits[:, 0, 1]
+    assert misfits[0] > 0.05
+    assert misfits == pytest.approx(misfits[0], rel=0.1)
+    assert CorrelationPower(patches[3:, :, len(OFFSETS) // 2]).misfits == pytest.approx(0, abs=1e-9)
+
+
+@verb(SECTIONS, outputs=("rejected.csv",))
+def slope_and_difference(run):
+    parts = build_tomography(run)
+    method, point = parts.method, np.zeros(parts.update.size)
+    design = method.design_stage(0.6, point)
+    method.enter_stage(design)
+    change = design["first_step"] / abs(design["first_step"]).max()
+    method.value(point)
+    return method.gradient() @ change, (method.value(1e-4 * change) - method.value(-1e-4 * change)) / 2e-4
+
+
+@pytest.mark.parametrize("lags", ["depth", "both"])
+def test_the_whole_objective_has_its_gradient_and_falls_along_the_first_step(tmp_path, lags):
+    survey = flat_survey(slownesses=[0.04, 0.075, 0.06], back_azimuths=[90, 270, 90])
+    config = write_case(tmp_path, survey, flat_model(vp_factor=0.95), modes=["PpPp", "PpPs"])
+    settings = {"inversion.lags": lags, "inversion.widths": "pair", "solver.precision": "double"}
+    slope, difference = slope_and_difference(config, tmp_path / "out", settings=settings)
+    assert slope == pytest.approx(difference, rel=1e-3)
+    assert slope < 0

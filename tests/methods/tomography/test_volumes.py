@@ -1,0 +1,146 @@
+"""Tomography of volumes, on very coarse grids."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from telemig_hpc import InputError, checkerboard, gradient, invert, kernel, read_image
+from telemig_hpc.data.gradient import read_gradient
+from telemig_hpc.methods.tomography.aperture import aperture_phases
+from telemig_hpc.methods.tomography.factoring import MOST_DENSE_UNKNOWNS
+from telemig_hpc.methods.tomography.rays import Rays
+from telemig_hpc.methods.tomography.surrogate import event_depths
+from tests.cases import ALL_MODES, CRUST, MOHO_KM, tomography_of, write_case
+from tests.methods.tomography.chain import Chain, windows_at
+from tests.volumes import COARSE, X_KM, Y_KM, areal_case
+
+LEGIBLE = COARSE | {"band.max_hz": 0.22, "band.min_hz": 0.06, "imaging.points_per_wavelength": 3.8}
+# Too little to show the Moho, which a Taylor test does not need.
+TINY = COARSE | {
+    "band.max_hz": 0.1,
+    "band.min_hz": 0.05,
+    "inversion.spline_x_km": 50,
+    "inversion.spline_z_km": 15,
+}
+
+
+def dipping_windows(problem):
+    """Two groups, each with a window in every mode."""
+    modes = len(problem.layout.modes)
+    places_km = np.repeat([[46.0, 70.0], [53.0, 51.0]], modes, axis=0)
+    windows = windows_at(np.full(2 * modes, 18.0), places_km, (0.1, -0.2), len(problem.fields))
+    numbers = np.arange(len(windows))
+    windows = replace(
+        windows, mode=numbers % modes, group=numbers // modes, wavelength_km=3.5 * windows.wavelength_km
+    )
+    phases = aperture_phases(problem, windows, Rays(problem, windows), windows.fitted > 0)
+    return replace(windows, phases=phases)
+
+
+@pytest.fixture(scope="module")
+def legible(tmp_path_factory):
+    settings = LEGIBLE | {"inversion.spline_x_km": 30, "inversion.spline_y_km": 25}
+    return Chain(areal_case(tmp_path_factory.mktemp("legible"), ["PpPs"]), settings, precision="single")
+
+
+@pytest.mark.parametrize("modes", [["PpPp"], ALL_MODES])
+def test_taylor_for_each_parameter(tmp_path, modes):
+    chain = Chain(areal_case(tmp_path, modes), TINY, choose=dipping_windows)
+    for parameter in range(chain.update.parameters):
+        chain.check_second_order(parameter)
+
+
+def test_rays_and_waves_agree_on_lateral_gradients(legible):
+    _, y_km, x_km = np.meshgrid(*(own.centres for own in legible.update.splines.axes), indexing="ij")
+    by_rays, by_waves = legible.moves_km(2e-4 * np.ravel([x_km - X_KM / 2, y_km - Y_KM / 2]))
+    weights = np.sqrt(legible.windows.weight[:, None] * legible.windows.fitted)
+    assert np.linalg.norm(weights * (by_rays - by_waves)) < 0.35 * np.linalg.norm(weights * by_waves)
+
+
+def test_rays_obey_the_law_of_reflection_on_a_dipping_plane(tmp_path):
+    problem = tomography_of(areal_case(tmp_path, ["PpPp"]), tmp_path / "out", settings=TINY).problem
+    window = dipping_windows(problem).select(slice(1))
+    dips = window.dips[0]
+    horizontal = problem.slownesses_s_per_km[:, ::-1]
+    down = np.c_[np.sqrt(CRUST.vp_km_s[0] ** -2 - (horizontal**2).sum(axis=1)), horizontal]
+    normal = np.r_[1, -dips] / np.linalg.norm(np.r_[1, -dips])
+    up = down - 2 * np.outer(down @ normal, normal)
+    for leg, ray in zip(Rays(problem, window).legs, (down, up), strict=True):
+        # A ray's first place is the middle of its top step.
+        height_km = window.z_km * (1 - 0.5 / leg.places_km.shape[-1])
+        assert (
+            pytest.approx(window.lateral_km - height_km * ray[:, 1:] / ray[:, :1])
+            == leg.places_km[:, 0, :, 0].T
+        )
+
+
+def test_the_arrays_edge_is_taken_out_of_the_traces(legible):
+    """The model is right and the Moho level, so all windows and events should give it one depth."""
+    weights, variances = (legible.windows.weight[:, None] * legible.windows.fitted).ravel(), []
+    for windows in (replace(legible.windows, phases=0 * legible.windows.phases), legible.windows):
+        depths_km = event_depths(windows, legible.curvatures, windows.traces(legible.axes, legible.images))
+        variances.append(np.cov(depths_km.ravel(), aweights=weights))
+    assert variances[1] < 0.5 * variances[0]
+
+
+def test_invert_raises_the_moho_to_its_depth(tmp_path):
+    # So few wavelengths of crust would not outweigh the usual prior.
+    settings = LEGIBLE | {"inversion.max_iterations": 1, "inversion.regularisation": 0.1}
+    model = invert(areal_case(tmp_path, ["PpPs"], vp_factor=1.1), tmp_path / "out", settings=settings)
+    errors_km = []
+    for name in ("start_image.h5", "image.h5"):
+        image = read_image(tmp_path / "out" / name)
+        errors_km.append(
+            image.z_km[image.image[:, len(image.y_km) // 2, len(image.x_km) // 2].argmax()] - MOHO_KM
+        )
+    assert abs(errors_km[1]) < 0.5 * errors_km[0]
+    place = np.array([[12.0], [Y_KM / 2], [X_KM / 2]])
+    assert model.at(model.vp_km_s, *place) == pytest.approx(CRUST.vp_km_s[0], rel=0.05)
+    with (tmp_path / "out/windows.csv").open() as file:
+        best = max(csv.DictReader(file), key=lambda row: float(row["weight"]))
+    assert [float(best["x_km"]), float(best["y_km"])] == pytest.approx([X_KM / 2, Y_KM / 2], abs=20)
+    assert abs(float(best["dip_y_deg"])) < 3
+
+
+def test_a_kernel_is_confined_to_its_target_and_its_file_holds_y(tmp_path):
+    settings = {"kernel.window_km": [72, 48, MOHO_KM], "inversion.target_y_km": [20, 70]}
+    found = kernel(areal_case(tmp_path, ["PpPs"]), tmp_path / "out", settings=LEGIBLE | COARSE | settings)
+    stored = read_gradient(tmp_path / "out/gradient.h5")
+    assert stored.kernel.shape == (2, len(found.z_km), len(found.y_km), len(found.x_km))
+    assert stored.spline_y_km.mean() == pytest.approx(45)
+    assert stored.gradient == pytest.approx(found.gradient)
+    # Just above the window, the kernel gathers about it.
+    power = found.kernel[0, abs(found.z_km - MOHO_KM + 3).argmin()] ** 2
+    centre_km = [np.average(found.x_km, weights=power.sum(0)), np.average(found.y_km, weights=power.sum(1))]
+    assert centre_km == pytest.approx([72, 48], abs=10)
+
+
+def test_a_large_volume_gets_wider_knots(tmp_path, caplog):
+    settings = LEGIBLE | {"inversion.spline_z_km": 0.03, "band.max_hz": 0.6}
+    update = tomography_of(areal_case(tmp_path, ["PpPp"]), tmp_path / "out", settings=settings).update
+    assert MOST_DENSE_UNKNOWNS / 2 < update.size <= MOST_DENSE_UNKNOWNS
+    assert "apart sideways" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("verb", "key", "value"),
+    [
+        (invert, "inversion.spline_x_km", 0.5),
+        (gradient, "inversion.target_y_km", [105, 110]),
+        (kernel, "kernel.window_km", [30, 25]),
+        (checkerboard, "checkerboard.cell_km", [40, 20]),
+        (checkerboard, "checkerboard.centre_km", [30, 105, 10]),
+    ],
+)
+def test_bad_settings_are_named_before_anything_is_written(tmp_path, verb, key, value):
+    with pytest.raises(InputError, match=key.split(".")[1]):
+        verb(areal_case(tmp_path, ["PpPp"]), tmp_path / "out", settings=LEGIBLE | {key: value})
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("key", "value"), [("spline_y_km", 10), ("target_y_km", [0, 10])])
+def test_a_section_refuses_the_keys_of_y(tmp_path, key, value):
+    with pytest.raises(InputError, match=f"inversion.{key} needs a 3-D model"):
+        gradient(write_case(tmp_path), tmp_path / "out", settings={f"inversion.{key}": value})
