@@ -52,14 +52,15 @@ def differences(run):
     ]
     by_differences, axes = (np.array(raised) - adjoint.misfit) / step, (adjoint.z_km, adjoint.x_km)
     gradients = np.array([adjoint.gradient.ravel(), by_differences])
-    np.savez(
-        run.path("differences.npz"),
-        gradients=gradients,
-        sections=[tomography.update.splines.evaluate(own, axes) for own in gradients],
-        z_km=adjoint.z_km,
-        x_km=adjoint.x_km,
-        window_km=[window.x_km[0], window.z_km[0]],
-    )
+    with files.atomic_path(run.path("differences.npz")) as scratch, scratch.open("wb") as file:
+        np.savez(
+            file,
+            gradients=gradients,
+            sections=[tomography.update.splines.evaluate(own, axes) for own in gradients],
+            z_km=adjoint.z_km,
+            x_km=adjoint.x_km,
+            window_km=[window.x_km[0], window.z_km[0]],
+        )
 
 
 if __name__ == "__main__":

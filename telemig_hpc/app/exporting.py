@@ -9,7 +9,9 @@ from urllib.parse import quote
 import h5py
 import numpy as np
 
+from telemig_hpc.app.ledger import Ledger
 from telemig_hpc.app.past_run import PastRun
+from telemig_hpc.app.unlisted import adopt_if_ours
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point, Profile, array_centre, check_profile_ends, profile_through
@@ -52,8 +54,11 @@ def export(
     written = [target for own in targets.values() for target in own]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is not a folder")
-    for target in filter(Path.exists, written):
-        if not overwrite or target.samefile(source):
+    ledger = Ledger(folder)
+    for target in written:
+        adopt_if_ours(ledger, target.name)
+        ledger.check(target.name)
+        if target.exists() and (not overwrite or target.samefile(source)):
             raise InputError(f"{target} exists; choose another --out, or pass --overwrite")
 
     centre = cache(lambda: _array_centre(paths[0].parent))
@@ -79,9 +84,10 @@ def export(
             placed = profile_about(origin, azimuth_deg, *middle_km)
         gridded[path] = Gridded(axes, fields, placed)
     folder.mkdir(parents=True, exist_ok=True)
-    for path, own in targets.items():
-        for target in own:
-            _WRITERS[target.suffix](target, gridded[path])
+    with ledger:
+        for path, own in targets.items():
+            for target in own:
+                _WRITERS[target.suffix](target, gridded[path])
     return written
 
 

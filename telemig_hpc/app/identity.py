@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Sequence, Set
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +32,34 @@ def run_identity(config: Config, sections: Sequence[str]) -> dict[str, Any]:
 
 
 def input_files(config: Config, sections: Sequence[str]) -> list[Path]:
-    """The files that are named outright."""
-    named = (value if _is_paths(value) else [value] for _, value in _deciding(config, sections))
-    return [value for values in named for value in values if isinstance(value, Path)]
+    """Every file that the config names, outright or by a pattern."""
+    found = []
+    for dotted, value in _deciding(config, sections):
+        found += find_files(value, dotted) if _is_paths(value) else [value] if isinstance(value, Path) else []
+    return found
+
+
+def has_patterns(config: Config) -> bool:
+    return any(_is_paths(value) for _, value in config.data)
+
+
+def without_files(config: Config, real_paths: Set[str]) -> Config:
+    """The config, with each pattern that matches these files among others replaced by the others."""
+    changes = {}
+    for key, patterns in config.data if real_paths else ():
+        if _is_paths(patterns):
+            changes[key] = tuple(path for pattern in patterns for path in _others(pattern, real_paths))
+    return config.model_copy(update={"data": config.data.model_copy(update=changes)})
+
+
+def _others(pattern: Path, real_paths: Set[str]) -> list[Path]:
+    # A pattern that matches nothing is refused by the verb that reads it.
+    with suppress(InputError):
+        matches = find_files([pattern])
+        others = [path for path in matches if os.path.realpath(path) not in real_paths]
+        if 0 < len(others) < len(matches):
+            return others
+    return [pattern]
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import secrets
 import socket
 from contextlib import suppress
@@ -10,6 +11,10 @@ from pathlib import Path
 import psutil
 
 from telemig_hpc.data.errors import InputError, RunError
+
+LOCK_NAME = ".lock"
+# Empty, or a host, a process, its start and a random number. A crash can leave zeros.
+_SIGNATURE = re.compile(r"\0*|\S* \d+ \d+ [0-9a-f]{16}")
 
 
 class FolderLock:
@@ -20,8 +25,13 @@ class FolderLock:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / ".lock"
+        self._path = folder / LOCK_NAME
         self._signature = ""
+        is_plain = self._path.is_file() and not self._path.is_symlink()
+        if os.path.lexists(self._path) and not (is_plain and _SIGNATURE.fullmatch(self._read())):
+            raise InputError(
+                f"{self._path} was not written by telemig; move it away, or choose another --out"
+            )
         self._file = self._path.open("ab")
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -14,10 +14,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from telemig_hpc.app.config import Config, ConfigSource, load_config
-from telemig_hpc.app.folder import RunFolder
+from telemig_hpc.app.folder import RunFolder, without_products
 from telemig_hpc.app.identity import input_files, run_identity
 from telemig_hpc.app.logs import RunLog
 from telemig_hpc.app.threads import thread_count
+from telemig_hpc.app.verb_files import further_names
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.parallel import stopping
 from telemig_hpc.parallel.checkpoint import read_checkpoint, write_checkpoint
@@ -66,8 +67,12 @@ class Run:
     def path(self, name: str) -> Path:
         """Where to write a file. Call it only once the input has been checked: it may clear an older run."""
         path = self._folder.claim(name)
-        self._log.write_to(self._folder.claim("run.log"))
+        self._log.write_to(self._folder.claim_log())
         return path
+
+    def write_all(self, subfolder: str, contents: Mapping[str, bytes]) -> None:
+        """Write many small files, by their names within a subfolder. Call it no sooner than `path`."""
+        self._folder.write_all(subfolder, contents)
 
     def stored(self, name: str) -> Path | None:
         """A file that this same run wrote, now or before it was resumed."""
@@ -81,8 +86,7 @@ class Run:
         """Write checkpoint.h5, and keep the one before it."""
         newest, previous = map(self.path, _CHECKPOINTS)
         write_checkpoint(newest, {"run": self._folder.identity, "state": state}, previous)
-        if self.stored(_JOURNAL):
-            self.journal().clear()
+        self._folder.discard(_JOURNAL)
 
     def load_checkpoint(self) -> dict[str, Any] | None:
         """The newest state that is whole and belongs to this run, if there is one."""
@@ -131,12 +135,15 @@ def verb(
         def on_master(team: Team, source: ConfigSource, out: Path, settings: Any, overwrite: bool) -> Result:
             config = load_config(source, settings)
             with ExitStack() as stack:
-                folder = stack.enter_context(closing(open_folder(name, public, config, out, overwrite)))
+                folder = stack.enter_context(open_folder(name, public, config, out, overwrite))
                 run_log = stack.enter_context(closing(RunLog()))
                 if reload is not None and folder.is_finished:
                     log.info("this run has finished already; its results are in %s", out)
                     return reload(out / outputs[0])
-                result = function(Run(name, config, team, folder, run_log))
+                folder.refuse_clashes()
+                run = Run(name, config, team, folder, run_log)
+                run.config = without_products(config, out, name)
+                result = function(run)
                 folder.discard(_JOURNAL)
                 folder.finish()
                 log.info("done; the results are in %s", out)
@@ -171,13 +178,15 @@ _ARGUMENTS = """
 
 def open_folder(name: str, own: Verb[Any], config: Config, out: Path, overwrite: bool) -> RunFolder:
     """Raises InputError if `out` is in use, or holds another run."""
+    narrowed = without_products(config, out, name)
     record = {
         "verb": name,
-        "identity": run_identity(config, own.sections),
+        "identity": run_identity(narrowed, own.sections),
         "config": config.model_dump(mode="json"),
         "versions": versions(),
     }
-    return RunFolder(out, record, own.outputs, input_files(config, own.sections), overwrite)
+    inputs = input_files(narrowed, own.sections)
+    return RunFolder(out, record, own.outputs, inputs, overwrite, further_names(name, config))
 
 
 def default_folder(config: ConfigSource, verb_name: str) -> Path:

@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import h5py
 import numpy as np
@@ -18,21 +18,59 @@ FORMAT_VERSION = 1
 Attributes = Mapping[str, Any]
 
 
+class Keeper(Protocol):
+    """Accounts for the files that are written in a folder, and may refuse to replace one."""
+
+    def begin(self, scratch: Path) -> None: ...
+
+    def replace(self, source: Path, target: Path) -> None: ...
+
+
+# By absolute folder, for as long as a run or a tool writes there.
+keepers: dict[Path, Keeper] = {}
+
+
 @contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` only once it is whole and on disk."""
-    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+def atomic_path(path: Path, is_kept: bool = True) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only once it is whole and on disk.
+
+    A keeper's own files are not `is_kept`.
+    """
+    scratch = scratch_path(path)
     try:
-        yield scratch
-        with scratch.open("rb") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
+        with naming(path, scratch):
+            if is_kept and (keeper := _keeper(path)):
+                keeper.begin(scratch)
+            yield scratch
+            with scratch.open("rb") as file:
+                os.fsync(file.fileno())
+            (replace if is_kept else Path.replace)(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def scratch_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+
+
+def replace(source: Path, target: Path) -> None:
+    """Rename a file within its folder, with the keeper's leave."""
+    (keeper.replace if (keeper := _keeper(target)) else Path.replace)(source, target)
+
+
+@contextmanager
+def naming(path: Path, scratch: Path | None = None) -> Iterator[None]:
+    """Make a failed write name the file that was meant."""
+    try:
+        yield
     except OSError as error:
         if error.errno and error.filename in (None, str(scratch)):
             error.filename = str(path)
         raise
-    finally:
-        scratch.unlink(missing_ok=True)
+
+
+def _keeper(path: Path) -> Keeper | None:
+    return next((keepers[folder] for folder in path.absolute().parents if folder in keepers), None)
 
 
 def write_text(path: Path, text: str) -> None:

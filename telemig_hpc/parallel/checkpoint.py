@@ -13,6 +13,7 @@ from telemig_hpc.data.errors import InputError
 
 # The checksum lies in HDF5's user block and covers all the rest, so that HDF5 never parses a damaged file.
 _HEADER_BYTES = 512
+CHECKPOINT_MARK = b"telemig-checkpoint sha256 "
 
 
 def write_checkpoint(path: Path, state: Mapping[str, Any], previous: Path | None = None) -> None:
@@ -23,7 +24,7 @@ def write_checkpoint(path: Path, state: Mapping[str, Any], previous: Path | None
         with scratch.open("r+b") as raw:
             raw.write(_header(scratch))
         if previous is not None and path.exists():
-            path.replace(previous)
+            files.replace(path, previous)
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -42,7 +43,7 @@ def _header(path: Path) -> bytes:
     with path.open("rb") as raw:
         raw.seek(_HEADER_BYTES)
         digest = hashlib.file_digest(raw, "sha256").hexdigest()
-    return f"telemig-checkpoint sha256 {digest}\n".encode().ljust(_HEADER_BYTES)
+    return (CHECKPOINT_MARK + f"{digest}\n".encode()).ljust(_HEADER_BYTES)
 
 
 def _write(group: h5py.Group, state: Mapping[str, Any]) -> None:

@@ -38,10 +38,6 @@ class JournalPlace:
     interval_s: float
     run: str
 
-    def clear(self) -> None:
-        for path in self.folder.glob("*"):
-            path.unlink()
-
 
 class Pass(Generic[Item]):
     """One pass on one rank. Making it, and going through its `rounds`, are collective.
@@ -121,14 +117,13 @@ class Pass(Generic[Item]):
         write_checkpoint(self._path, {"sketch": sketch, "done": done, "sums": sums})
 
     def _restore(self, place: JournalPlace) -> np.ndarray | None:
-        paths = sorted(place.folder.glob(f"{self._kind}-*.h5"))
+        paths = sorted(place.folder.glob(f"{self._kind}-{'[0-9a-f]' * 12}.h5"))
         sketch = _sketch(self._inputs) if paths else np.zeros(0)
         for path in paths:
             try:
                 stored = read_checkpoint(path)
             except InputError as error:
                 log.warning("%s; its tasks are done again", error)
-                path.unlink(missing_ok=True)
                 continue
             errors, sizes = (np.linalg.norm(own, axis=1) for own in (stored["sketch"] - sketch, sketch))
             if np.all(errors <= _SAME * sizes):

@@ -91,7 +91,7 @@ def test_bad_input_is_named_and_nothing_is_replaced(model, tmp_path):
     grid = export(model)[0]
     grid.write_text("edited")
     for source, options, message in (
-        (model, {}, "--overwrite"),
+        (model, {}, "has changed since telemig wrote it"),
         (model, {"profile": ((95, 0), (0, 0))}, "--profile"),
         (tmp_path / "export", {}, "holds no model"),
         (tmp_path / "absent.h5", {}, "no such"),

@@ -139,3 +139,23 @@ telemig_hpc.migrate({"data": {"survey": "case/survey.h5"}}, settings=settings)
     assert run_python("-c", program, cwd=tmp_path).returncode == 0
     image = read_image(tmp_path / "runs/config-migrate/image.h5")
     assert image.z_km[image.image[:, len(image.x_km) // 2].argmax()] == pytest.approx(25, abs=3)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"files": 3},
+        {"files": [1]},
+        {"identity": []},
+        {"verb": None},
+        {"finished": "no"},
+        {"config": {"band": 1}},
+    ],
+)
+def test_a_record_with_wrong_types_is_named_and_can_be_overwritten(config, tmp_path, refused, damage):
+    assert main(["migrate", str(config), "--out", "out"]) == 0
+    path = tmp_path / "out/run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | damage))
+    for command in (("migrate", config, "--out", "out"), ("report", "out")):
+        assert f"run.json is damaged: its {next(iter(damage))!r}" in refused(*command)
+    assert main(["migrate", str(config), "--out", "out", "--overwrite"]) == 0

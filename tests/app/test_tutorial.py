@@ -17,8 +17,11 @@ import pytest
 from geographiclib.geodesic import Geodesic
 from PIL import Image as Picture
 
+import telemig_hpc
 from telemig_hpc import read_image, read_survey, write_report
 from telemig_hpc.app.command_line import main
+from telemig_hpc.app.config import Config
+from telemig_hpc.app.verb_files import further_names
 from telemig_hpc.data.geometry import KM_PER_DEGREE, distance_and_azimuth
 from telemig_hpc.synthetic.layered import layered_survey
 from tests.cases import CRUST, MOHO_KM, peak_depths_km
@@ -171,3 +174,11 @@ def test_the_file_reference_names_all_that_the_runs_wrote(runs):
             with h5py.File(path) as file:
                 names = [*file, *file.attrs, file.attrs["format"]]
         assert [name for name in names if f"`{name}`" not in pages] == [], path
+
+
+def test_verbs_declare_all_that_they_wrote(runs):
+    """A name that is not declared would clash with a user's file only after the work."""
+    for path in runs.glob("*/run.json"):
+        record = json.loads(path.read_text())
+        declared = (*getattr(telemig_hpc, record["verb"]).outputs, *further_names(record["verb"], Config()))
+        assert set(record["files"]) <= {name.partition("/")[0] for name in declared}, path

@@ -165,3 +165,29 @@ def test_with_no_locks_the_earlier_of_two_nodes_gives_way(tmp_path, no_locks, mo
                     write()
     record = json.loads((tmp_path / "run.json").read_text())
     assert (record["identity"], record["files"]) == ({"key": "second"}, ["model.h5"])
+
+
+def test_of_two_runs_begun_together_the_slower_does_not_overwrite(tmp_path):
+    path = tmp_path / "run"
+    with folder_of(path, "slow", overwrite=True) as slow:
+        with folder_of(path, "quick", overwrite=True) as quick:
+            files.write_text(quick.claim("image.h5"), "result")
+            quick.finish()
+        with pytest.raises(InputError, match="another run has written"):
+            slow.claim("model.h5")
+    assert (path / "image.h5").read_text() == "result"
+
+
+def test_a_requeued_job_overwrites_once(tmp_path, monkeypatch):
+    def start(job, restarts):
+        """Whether the start found the earlier work."""
+        monkeypatch.setenv("SLURM_JOB_ID", job)
+        monkeypatch.setenv("SLURM_RESTART_COUNT", restarts)
+        with folder_of(tmp_path, overwrite=True) as folder:
+            was_there = folder.claim("work.txt").exists()
+            files.write_text(folder.claim("work.txt"), job)
+        return was_there
+
+    # Job 41 was first requeued before it had written anything.
+    starts = [("40", "0"), ("41", "1"), ("41", "2"), ("41", "3"), ("42", "0"), ("42", "0")]
+    assert [start(*each) for each in starts] == [False, False, True, True, False, False]

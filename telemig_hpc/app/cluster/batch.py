@@ -69,7 +69,7 @@ def size_request(config: Config, plan: Plan) -> Request:
 def batch_script(
     cluster: Cluster, request: Request, plugin: str, command: list[str], out: Path, overwrite: bool
 ) -> str:
-    """`command` is the run's, less `--overwrite`, which must not apply again when the job restarts."""
+    """`command` is the run's, less `--overwrite`. A restarted job may pass that again: the run resumes."""
     folder, threads = Path.cwd(), thread_count()
     if not f"{folder}{out}".isprintable() or any(character in str(out) for character in '"\\'):
         raise InputError(f"--out {str(out)!r}: SLURM cannot take a path with these characters")
@@ -99,11 +99,10 @@ def batch_script(
         *(cluster.setup or ()),
         f"export OMP_NUM_THREADS={threads}",
         'restarts="${SLURM_RESTART_COUNT:-0}"',
-        *(['[ "$restarts" = 0 ] && overwrite=--overwrite || overwrite='] if overwrite else []),
         "",
         "status=0",
         f"{launch} \\",
-        f"    {shlex.join(command)}{' $overwrite' * overwrite} || status=$?",
+        f"    {shlex.join(command)}{' --overwrite' * overwrite} || status=$?",
         "",
         f"# {STOPPED_STATUS} means that the run was signalled, and has saved its work.",
         f'if [ "$status" = {STOPPED_STATUS} ] && [ "$restarts" -lt {cluster.max_restarts} ]; then',

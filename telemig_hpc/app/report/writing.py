@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from telemig_hpc.app.ledger import Ledger
 from telemig_hpc.app.past_run import PastRun
 from telemig_hpc.app.report import page, results
 from telemig_hpc.app.report.results import Results
+from telemig_hpc.app.unlisted import adopt_if_ours
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.files import atomic_path
 from telemig_hpc.data.model import Model
@@ -42,7 +44,9 @@ def write_report(folder: str | Path, *, inputs: bool = True) -> Path:
 
     Without `inputs`, the run's records and model are not read again, and what needs them is left out.
     """
-    past = PastRun(Path(folder))
+    past, ledger = PastRun(Path(folder)), Ledger(Path(folder))
+    adopt_if_ours(ledger, "report.html")
+    ledger.check("report.html")
     record, written, faults = past.record, Results(past.folder, past.record["files"]), []
 
     def tried(what: str, work: Callable[[], Found]) -> Found | None:
@@ -83,7 +87,7 @@ def write_report(folder: str | Path, *, inputs: bool = True) -> Path:
     warnings = dict.fromkeys(line.partition(" ")[2] for line in log if line[8:].startswith(" warning: "))
     opening += map(page.notice, [*faults, *list(warnings)[-_MOST_WARNINGS:]])
     text = page.document(f"telemig {record['verb']}: {past.folder.resolve().name}", opening, sections)
-    with atomic_path(past.folder / "report.html") as scratch:
+    with ledger, atomic_path(past.folder / "report.html") as scratch:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
     return past.folder / "report.html"
 

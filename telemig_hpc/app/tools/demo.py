@@ -1,6 +1,7 @@
 """`telemig demo`."""
 
 import argparse
+import os
 from importlib import resources
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def main(arguments: argparse.Namespace) -> int:
         folder.mkdir(parents=True, exist_ok=True)
         for name in ("simulate.toml", "invert.toml"):
             # The user may have edited them since the last time.
-            if not (folder / name).exists():
+            if not os.path.lexists(folder / name):
                 template = resources.files("telemig_hpc.app") / "templates" / name
                 files.write_text(folder / name, template.read_text(encoding="utf-8"))
     simulate(folder / "simulate.toml", folder / "simulate", overwrite=arguments.overwrite)

@@ -31,7 +31,7 @@ def main(arguments: argparse.Namespace) -> int:
     path, data = arguments.config, arguments.data
     if launcher_rank() > 0:
         return 0
-    if path.is_dir() or (path.exists() and not arguments.overwrite):
+    if path.is_dir() or (os.path.lexists(path) and not arguments.overwrite):
         raise InputError(f"{path} exists; choose another name, or pass --overwrite")
     key = _KEYS.get(Path(data or "").suffix.lower(), "data.waveforms")
     if data and not Path(data).is_absolute():

@@ -24,6 +24,7 @@ def main(arguments: argparse.Namespace) -> int:
     from telemig_hpc.app.cluster.batch import batch_script, size_request
     from telemig_hpc.app.cluster.dry_run import load_verb
     from telemig_hpc.app.cluster.planning import make_plan
+    from telemig_hpc.app.ledger import Ledger
     from telemig_hpc.app.run import default_folder, open_folder
     from telemig_hpc.data import files
     from telemig_hpc.solvers import petsc
@@ -34,6 +35,9 @@ def main(arguments: argparse.Namespace) -> int:
     out = Path(arguments.out or default_folder(arguments.config, arguments.verb)).resolve()
     # What the job would refuse is better known before its wait in the queue.
     open_folder(arguments.verb, load_verb(arguments.verb), config, out, arguments.overwrite).close()
+    path = out.with_name(f"{out.name}.sbatch")
+    if not arguments.print:
+        Ledger(path.parent).check(path.name)
     request = size_request(config, make_plan(arguments.verb, config))
     if request.forecast and request.forecast.backend == "petsc" and (reason := petsc.unavailable_because()):
         raise InputError(f"this job needs PETSc, for its [solver] settings or to fit in memory, but {reason}")
@@ -51,9 +55,9 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.print:
         print(script, end="")
         return 0
-    path = out.with_name(f"{out.name}.sbatch")
     path.parent.mkdir(parents=True, exist_ok=True)
-    files.write_text(path, script)
+    with Ledger(path.parent):
+        files.write_text(path, script)
     sent = subprocess.run(["sbatch", "--parsable", path], capture_output=True, text=True, errors="replace")
     if sent.returncode:
         raise RunError(

@@ -55,7 +55,10 @@ def _export(run: Run, package: str, functions: ReceiverFunctionSet) -> None:
 
     events = np.unique(functions.records["event"])
     undated_s = {event: _YEAR_2000_S + day * _DAY_S for day, event in enumerate(events)}
-    export = partial(export_station, run.path("sac").absolute(), package, undated_s)
+    export = partial(export_station, package, undated_s)
     for wave in sorted(set(functions.records["wave"])):
         own = functions.of_wave(wave)
-        list(map_in_batches(run, f"SAC for {package}", export, own.by_station(), len(own.stations)))
+        for contents in map_in_batches(
+            run, f"SAC for {package}", export, own.by_station(), len(own.stations)
+        ):
+            run.write_all("sac", contents)

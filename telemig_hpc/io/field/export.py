@@ -4,8 +4,8 @@ The two give the same header fields different meanings, so no one file can serve
 """
 
 import hashlib
+import io
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -13,7 +13,6 @@ import numpy as np
 from obspy import UTCDateTime
 from obspy.io.sac import SACTrace
 
-from telemig_hpc.data.files import write_text
 from telemig_hpc.data.geometry import KM_PER_DEGREE, distance_deg
 from telemig_hpc.data.receiver_functions import CONVERTED, ReceiverFunctionSet
 
@@ -34,12 +33,11 @@ def file_name(text: str, longest: int = 100) -> str:
 
 
 def export_station(
-    folder: Path, package: str, undated_s: Mapping[str, float], functions: ReceiverFunctionSet
-) -> None:
-    """Write one station's receiver functions of one wave. `undated_s` stands in for unknown origin times."""
+    package: str, undated_s: Mapping[str, float], functions: ReceiverFunctionSet
+) -> dict[str, bytes]:
+    """The files of one station and wave, by relative path. `undated_s` stands in for unknown origin times."""
     station, wave = functions.records["station"][0], functions.records["wave"][0]
-    folder = folder / (package if wave == "P" else f"{package}-S") / file_name(station)
-    folder.mkdir(parents=True, exist_ok=True)
+    folder, contents = f"{package}{'' if wave == 'P' else '-S'}/{file_name(station)}", {}
     is_vertical = functions.rotation == "RTZ" or (functions.rotation == "PSV" and package == "seispy")
     letters = "RTZ" if is_vertical else "QTL"
     letters = (letters if wave == "P" else letters[::-1])[: 2 if package == "seispy" else 3]
@@ -54,11 +52,13 @@ def export_station(
             trace = SACTrace(
                 data=(sign * traces[component]).astype(np.float32), kcmpnm=f"RF{letter}", **known
             )
-            trace.write(str(folder / f"{event}_{wave}_{letter}.sac"))
+            trace.write(content := io.BytesIO())
+            contents[f"{folder}/{event}_{wave}_{letter}.sac"] = content.getvalue()
         keys = ("evla", "evlo", "evdp", "gcarc", "baz", "user0", "mag", "user1")
         listing.append(" ".join([event, wave, *(f"{header[key]:.7g}" for key in keys)]) + "\n")
     if package == "seispy":
-        write_text(folder / f"{file_name(station)}finallist.dat", "".join(listing))
+        contents[f"{folder}/{file_name(station)}finallist.dat"] = "".join(listing).encode()
+    return contents
 
 
 def _header(record: np.void, lags_s: np.ndarray, undated_s: float) -> dict[str, Any]:

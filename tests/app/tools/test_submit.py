@@ -47,7 +47,9 @@ def outcome(script, folder, status, restarts):
     return finished.returncode, words.splitlines(), asked == "requeue 41\n"
 
 
-def test_the_script_requeues_on_75_and_overwrites_only_once(config, tmp_path, capsys):
+def test_the_script_requeues_on_75_and_keeps_overwrite_for_a_start_that_wrote_nothing(
+    config, tmp_path, capsys
+):
     settings = [
         "imaging.modes=['PpPp']",
         "cluster.partition=long",
@@ -62,9 +64,9 @@ def test_the_script_requeues_on_75_and_overwrites_only_once(config, tmp_path, ca
     status, words, requeued = outcome(script, tmp_path, 75, 0)
     assert (status, requeued, words[-1]) == (75, True, "--overwrite") and (tmp_path / "ready").exists()
     assert {"--mpi=pmix", "--kill-on-bad-exit=1", sys.executable, str(config), *settings} <= set(words)
-    assert outcome(script, tmp_path, 0, 1) == (0, words[:-1], False)
-    assert outcome(script, tmp_path, 1, 1) == (1, words[:-1], False)
-    assert outcome(script, tmp_path, 75, 20) == (75, words[:-1], False)
+    assert outcome(script, tmp_path, 0, 1) == (0, words, False)
+    assert outcome(script, tmp_path, 1, 1) == (1, words, False)
+    assert outcome(script, tmp_path, 75, 20) == (75, words, False)
 
 
 @pytest.mark.parametrize("name", ["one-node", "many-nodes", "volume", "container"])
@@ -108,3 +110,11 @@ def test_the_request_covers_the_forecast():
     # Half of each rank's time is idle at 33 ranks.
     assert (request.ranks, request.memory_gb) == (32, 1.5) and request.bytes_per_rank > 1.5e9
     assert 60 * request.minutes > 2 * forecast(32, 0).longest_s + 300
+
+
+def test_a_script_that_the_user_edited_is_not_replaced(config, tmp_path, capsys):
+    command, script = ["submit", "rf", str(config)], tmp_path / "runs/case-rf.sbatch"
+    assert (main(command), main(command)) == (0, 0)
+    script.write_text(edited := script.read_text() + "echo mine\n")
+    assert main(command) == 2 and f"{script} has changed" in capsys.readouterr().err
+    assert script.read_text() == edited

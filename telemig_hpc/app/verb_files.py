@@ -1,0 +1,49 @@
+"""The names that each verb may write besides its results, so that a clash is found before any work."""
+
+from telemig_hpc.app.config import Config
+
+LOG_NAME, REPORT_NAME, EXPORT_FOLDER = "run.log", "report.html", "export"
+JOURNAL_PATTERN = f"journal/{'[0-9a-f]' * 12}-{'[0-9a-f]' * 12}.h5"
+
+_REJECTED, _EVIDENCE = ("rejected.csv",), ("windows.csv", "modes.csv")
+_CHECKPOINTS = ("checkpoint.h5", "checkpoint.previous.h5")
+_MIGRATION = (*_REJECTED, "image.png", "model.png", "gathers.png")
+_WAVES = (*_MIGRATION, JOURNAL_PATTERN)
+_ITERATION = (*_CHECKPOINTS, "history.png", "update.png")
+_APPRAISAL = (*_WAVES, *_CHECKPOINTS, "appraisal.png")
+_RAYS = (*_MIGRATION, "resolution.h5", "dips.png", "ewald.png")
+_NAMES = {
+    "prepare": ("map.png", "records.png"),
+    "simulate": (JOURNAL_PATTERN,),
+    "migrate": _WAVES,
+    "gradient": (*_WAVES, *_EVIDENCE, "gradient.png"),
+    "invert": (*_WAVES, *_EVIDENCE, *_ITERATION, "start_image.h5"),
+    "checkerboard": _APPRAISAL,
+    "resample": _APPRAISAL,
+    "kernel": (*_WAVES, "kernel.png"),
+    "rf": (*_REJECTED, "map.png", "rf.png", "rf-S.png"),
+    "hk": (*_REJECTED, "hk.png"),
+    "ccp": (*_REJECTED, "image.png", "gathers.png", "ccp.png"),
+    "kirchhoff": _RAYS,
+    "grt": (*_RAYS, "perturbations.png", "eigenvalues.png"),
+    "elastic": (*_WAVES, *_CHECKPOINTS),
+    "annihilate": (*_ITERATION, "image.png", "model.png", "gathers.png"),
+}
+
+
+def further_names(verb: str, config: Config) -> list[str]:
+    """Names or glob patterns, relative to the run's folder."""
+    names = [LOG_NAME, *_NAMES.get(verb, ()), *(sac_patterns(config.rf.sac) if verb == "rf" else ())]
+    return [name for name in names if config.output.figures or not name.endswith(".png")]
+
+
+def sac_patterns(packages: str) -> list[str]:
+    """`packages` is a value of `rf.sac`."""
+    names = {"rf": ("*_[PS]_[RTZQL].sac",), "seispy": ("*_[PS]_[RTZQL].sac", "*finallist.dat")}
+    return [
+        f"sac/{package}{wave}/*/{name}"
+        for package in names
+        if packages in (package, "both")
+        for wave in ("", "-S")
+        for name in names[package]
+    ]
