@@ -32,7 +32,7 @@ def with_hook(body):
     return f"""
 import os, signal, sys
 from telemig_hpc.app.command_line import main
-from telemig_hpc.imaging.task import TaskSolver
+from telemig_hpc.methods.rtm.task import TaskSolver
 from telemig_hpc.parallel.launcher import launcher_rank
 
 rank, solves, solve = launcher_rank(), 0, TaskSolver.solve
