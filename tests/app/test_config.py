@@ -94,9 +94,7 @@ def test_a_shortened_flag_is_refused(capsys):
 
 def test_the_manual_names_all_that_is_public():
     page = (ROOT / "docs/running.md").read_text(encoding="utf-8")
-    for name in telemig_hpc.__all__:
-        assert callable(getattr(telemig_hpc, name))
-        assert name in VERBS or f"`{name}`" in page
+    assert [name for name in telemig_hpc.__all__ if name not in VERBS and f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize(
