@@ -1,10 +1,11 @@
 """The folder of one run. Nothing in it is touched until the run has something to write."""
 
 import glob
+import hashlib
 import json
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -19,13 +20,15 @@ from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError, RunError
 
 RECORD_NAME = "run.json"
-_TYPES = {"verb": str, "identity": dict, "files": list, "finished": bool, "config": dict, "versions": dict}
+_TYPES = {"verb": str, "identity": dict, "files": list}
+_OPTIONAL_TYPES = {"finished": bool, "config": dict, "versions": dict, "checkpoint_key": str}
 
 
 class RunFolder:
     """`run.json` holds the verb, the run's identity and its config, and a ledger lists the run's files.
 
     `outputs` are the files that every run of the verb writes, and `further` names or patterns of the rest.
+    `changes_since` compares this run with an earlier record; by default, their identities must be equal.
     """
 
     def __init__(
@@ -36,6 +39,7 @@ class RunFolder:
         inputs: Sequence[Path],
         overwrite: bool,
         further: Sequence[str] = (),
+        changes_since: Callable[[Mapping[str, Any]], list[str]] | None = None,
     ) -> None:
         self.path = path
         self.is_claimed = False
@@ -46,7 +50,11 @@ class RunFolder:
             "files": [],
             "finished": False,
             "begun_by_job": os.environ.get("SLURM_JOB_ID", ""),
+            "checkpoint_key": hashlib.sha256(_as_text(record).encode()).hexdigest(),
         }
+        self._changes_since = changes_since or (
+            lambda earlier: differences(earlier["identity"], record["identity"])
+        )
         self._outputs, self._further, self._inputs, self._overwrite = outputs, further, inputs, overwrite
         self._lock: FolderLock | None = None
         self._is_logging = False
@@ -67,8 +75,8 @@ class RunFolder:
 
     @property
     def identity(self) -> str:
-        """The verb and all that decides its answer, as text."""
-        return json.dumps([self._record["verb"], self._record["identity"]], sort_keys=True)
+        """What marks this run's checkpoints. It stays as it was, whatever keys a later release adds."""
+        return self._record["checkpoint_key"]
 
     @property
     def is_finished(self) -> bool:
@@ -229,9 +237,10 @@ class RunFolder:
         advice = "choose another --out, or pass --overwrite"
         if earlier["verb"] != self._record["verb"]:
             raise InputError(f"{self.path} holds a run of {earlier['verb']}; {advice}")
-        if changes := differences(earlier["identity"], self._record["identity"]):
+        if changes := self._changes_since(earlier):
             raise InputError(f"{self.path} holds another run: {', '.join(changes)}; {advice}")
         self._record |= {key: earlier[key] for key in ("files", "finished", "begun_by_job") if key in earlier}
+        self._record["checkpoint_key"] = earlier.get("checkpoint_key") or _as_text(earlier)
 
 
 def read_record(folder: Path, quietly: bool = False) -> dict[str, Any]:
@@ -267,6 +276,11 @@ def without_products(config: Config, folder: Path, verb: str) -> Config:
     return without_files(config, {os.path.realpath(path) for path in paths if path.exists()})
 
 
+def _as_text(record: Mapping[str, Any]) -> str:
+    """The first release marked its checkpoints with this very text."""
+    return json.dumps([record["verb"], record["identity"]], sort_keys=True)
+
+
 def _read_json(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         record = json.loads(path.read_bytes())
@@ -276,8 +290,8 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def _fault(record: dict[str, Any]) -> str:
-    filled: dict[str, Any] = {"finished": False, "config": {}, "versions": {}} | record
-    for key, kind in _TYPES.items():
+    filled: dict[str, Any] = {key: kind() for key, kind in _OPTIONAL_TYPES.items()} | record
+    for key, kind in (_TYPES | _OPTIONAL_TYPES).items():
         if not isinstance(filled.get(key), kind):
             return f"its {key!r} is missing or of the wrong type"
     if not all(isinstance(name, str) and "\0" not in name for name in filled["files"]):

@@ -3,32 +3,62 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from telemig_hpc.app.config import Config
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.io.field.paths import find_files
+from telemig_hpc.io.field.paths import find_files, on_days_of
 
-# An archive can hold terabytes, so of a long waveform file only the size and the two ends are read.
+# Of a long file that a pattern matched, the first release read only the size and the two ends.
 _END_BYTES = 1 << 17
 
 
-def run_identity(config: Config, sections: Sequence[str]) -> dict[str, Any]:
-    """Keys that differ from their defaults, with files as digests, so that a moved folder still resumes.
+class Identity:
+    """`values` are the keys that decide the answer, defaults included, since a release may change those.
 
-    Leaving out defaults lets a later release add keys without disowning earlier runs.
+    Files are given as digests, so that a run still resumes when they have moved.
     """
-    identity = {}
-    for dotted, value in _deciding(config, sections):
+
+    def __init__(self, config: Config, sections: Sequence[str]) -> None:
+        self._config, self._sections = config, sections
+        self._given = dict(_deciding(config, sections))
+        self.values: dict[str, Any] = json.loads(json.dumps({key: self._value(key) for key in self._given}))
+
+    def changes_since(self, record: Mapping[str, Any]) -> list[str]:
+        """How this differs from the run of a `run.json`, within these sections."""
+        stored = {key: value for key, value in record["identity"].items() if self._decides(key)}
+        wanted = dict(self.values)
+        if "checkpoint_key" not in record:
+            # The first release left its defaults out of the identity, but they are in the config.
+            config = record.get("config", {})
+            defaults = {f"{name}.{key}": value for name in config for key, value in config[name].items()}
+            stored = {key: defaults[key] for key in wanted.keys() & defaults.keys()} | stored
+            for key, value in self._given.items():
+                if _is_paths(value):
+                    wanted[key] = (
+                        f"files {_digest(key, find_files(value, key), _ends_digest, is_strict=False)}"
+                    )
+        chosen = dict(_deciding(self._config, self._sections, with_defaults=False))
+        # A key that came after the run does not disown it, unless it is set.
+        return differences(stored, {key: wanted[key] for key in wanted if key in stored or key in chosen})
+
+    def _decides(self, dotted: str) -> bool:
+        name, _, key = dotted.partition(".")
+        return name in self._sections and key not in getattr(self._config, name).resumable
+
+    def _value(self, key: str) -> Any:
+        value = self._given[key]
         if isinstance(value, Path):
-            value = f"file {_digest(dotted, [value], whole=True)}"
-        elif _is_paths(value):
-            value = f"files {_digest(dotted, find_files(value, dotted), whole=False)}"
-        identity[dotted] = value
-    return json.loads(json.dumps(identity))
+            return f"file {_digest(key, [value], _whole_digest, is_strict=True)}"
+        if not _is_paths(value):
+            return value
+        paths = find_files(value, key)
+        if key == "data.waveforms":
+            paths = _used_waveforms(self._config, paths)
+        return f"files {_digest(key, paths, _whole_digest, is_strict=False)}"
 
 
 def input_files(config: Config, sections: Sequence[str]) -> list[Path]:
@@ -74,10 +104,13 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     return changes
 
 
-def _deciding(config: Config, sections: Sequence[str]) -> Iterator[tuple[str, Any]]:
+def _deciding(
+    config: Config, sections: Sequence[str], with_defaults: bool = True
+) -> Iterator[tuple[str, Any]]:
     for name in sections:
         section = getattr(config, name)
-        for key, value in section.model_dump(exclude_defaults=True, exclude=set(section.resumable)).items():
+        values = section.model_dump(exclude_defaults=not with_defaults, exclude=set(section.resumable))
+        for key, value in values.items():
             yield f"{name}.{key}", value
 
 
@@ -85,25 +118,41 @@ def _is_paths(value: Any) -> bool:
     return isinstance(value, tuple) and bool(value) and all(isinstance(item, Path) for item in value)
 
 
-def _digest(key: str, paths: Sequence[Path], whole: bool) -> str:
+def _used_waveforms(config: Config, paths: list[Path]) -> list[Path]:
+    """An archive can hold terabytes and grow by the day, but only the events' days are read."""
+    data = config.data
+    if data.catalog is None or on_days_of(paths, [], 0) == paths:
+        return paths
+    # ObsPy is slow to import.
+    from telemig_hpc.io.field.metadata import read_catalog
+    from telemig_hpc.io.field.prepare import on_event_days
+
+    return on_event_days(paths, read_catalog(data.catalog), data.before_s, data.after_s)
+
+
+def _digest(key: str, paths: Sequence[Path], of_file: Callable[[Path], bytes], is_strict: bool) -> str:
     digests = []
     for path in paths:
         try:
-            digests.append(_file_digest(path, whole))
+            if path.exists() and not path.is_file() and not path.is_dir():
+                raise OSError(0, "not a regular file")
+            digests.append(of_file(path))
         except OSError as error:
             # Among many waveform files, one that cannot be read is only rejected.
-            if whole:
+            if is_strict:
                 raise InputError(f"{key}: cannot read {path} ({error.strerror})") from None
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()[:16]
 
 
-def _file_digest(path: Path, whole: bool) -> bytes:
-    if path.exists() and not path.is_file() and not path.is_dir():
-        raise OSError(0, "not a regular file")
+def _whole_digest(path: Path) -> bytes:
     with path.open("rb") as file:
-        size = path.stat().st_size
-        if whole or size <= 2 * _END_BYTES:
-            return hashlib.file_digest(file, "sha256").digest()
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def _ends_digest(path: Path) -> bytes:
+    if (size := path.stat().st_size) <= 2 * _END_BYTES:
+        return _whole_digest(path)
+    with path.open("rb") as file:
         head = file.read(_END_BYTES)
         file.seek(size - _END_BYTES)
         return hashlib.sha256(head + file.read() + str(size).encode()).digest()

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from telemig_hpc.app.config import load_config, section_types
-from telemig_hpc.app.folder import RunFolder, read_record
-from telemig_hpc.app.identity import differences, run_identity
+from telemig_hpc.app.folder import RunFolder, read_record, without_products
+from telemig_hpc.app.identity import Identity
 from telemig_hpc.app.logs import RunLog
 from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
@@ -31,7 +31,7 @@ class PastRun:
         self.folder, self.record = folder, read_record(folder)
         known, stored = section_types(), self.record.get("config", {})
         # A later release may have keys that this one lacks.
-        self.config = load_config(
+        config = load_config(
             {
                 name: {
                     key: value
@@ -41,6 +41,7 @@ class PastRun:
                 for name in known.keys() & stored.keys()
             }
         )
+        self.config = without_products(config, folder, self.record["verb"])
 
     @property
     def _own_survey(self) -> Path | None:
@@ -68,9 +69,7 @@ class PastRun:
         return self._read("model", lambda run: load_model(run, survey))
 
     def _read(self, section: str, reader: Callable[[Run], Result]) -> Result:
-        stored: dict[str, Any] = self.record["identity"]
-        stored = {key: value for key, value in stored.items() if key.startswith(f"{section}.")}
-        if changes := differences(stored, run_identity(self.config, [section])):
+        if changes := Identity(self.config, [section]).changes_since(self.record):
             raise InputError(f"since this run, {', '.join(changes)}")
         with (
             tempfile.TemporaryDirectory() as scratch,

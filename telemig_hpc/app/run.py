@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from telemig_hpc.app.config import Config, ConfigSource, load_config
 from telemig_hpc.app.folder import RunFolder, without_products
-from telemig_hpc.app.identity import input_files, run_identity
+from telemig_hpc.app.identity import Identity, input_files
 from telemig_hpc.app.logs import RunLog
 from telemig_hpc.app.threads import thread_count
 from telemig_hpc.app.verb_files import further_names
@@ -179,14 +179,15 @@ _ARGUMENTS = """
 def open_folder(name: str, own: Verb[Any], config: Config, out: Path, overwrite: bool) -> RunFolder:
     """Raises InputError if `out` is in use, or holds another run."""
     narrowed = without_products(config, out, name)
+    identity = Identity(narrowed, own.sections)
     record = {
         "verb": name,
-        "identity": run_identity(narrowed, own.sections),
+        "identity": identity.values,
         "config": config.model_dump(mode="json"),
         "versions": versions(),
     }
-    inputs = input_files(narrowed, own.sections)
-    return RunFolder(out, record, own.outputs, inputs, overwrite, further_names(name, config))
+    inputs, further = input_files(narrowed, own.sections), further_names(name, config)
+    return RunFolder(out, record, own.outputs, inputs, overwrite, further, identity.changes_since)
 
 
 def default_folder(config: ConfigSource, verb_name: str) -> Path:

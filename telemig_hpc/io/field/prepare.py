@@ -14,7 +14,7 @@ from telemig_hpc.data.rejections import Rejection, nothing_left
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.io.field import reasons
 from telemig_hpc.io.field.assembly import assemble_survey, drop_moved
-from telemig_hpc.io.field.earthquakes import LONGEST_TRAVEL_S, gather_candidates
+from telemig_hpc.io.field.earthquakes import LONGEST_TRAVEL_S, Earthquake, gather_candidates
 from telemig_hpc.io.field.headers import Segment
 from telemig_hpc.io.field.loading import load_event
 from telemig_hpc.io.field.matching import match_events
@@ -42,10 +42,8 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
     described_by = find_files(settings.inventory, "data.inventory")
     paths = _waveform_paths(settings, [*described_by, *filter(None, [settings.catalog])])
     inventory, catalog = Inventory(described_by, settings.remove_response), read_catalog(settings.catalog)
-    if catalog:
-        reach_s = LONGEST_TRAVEL_S + max(settings.before_s, settings.after_s)
-        if not (paths := on_days_of(paths, [each.origin_s or 0.0 for each in catalog], reach_s)):
-            raise InputError("data.waveforms holds no file for the day of any event in data.catalog")
+    if catalog and not (paths := on_event_days(paths, catalog, settings.before_s, settings.after_s)):
+        raise InputError("data.waveforms holds no file for the day of any event in data.catalog")
     segments, rejections = _scan(paths, inventory, map_function)
     if not segments:
         raise _nothing_left(rejections)
@@ -79,6 +77,14 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
         if not gathers:
             raise _nothing_left(rejections + moved)
         return assemble_survey(gathers, layout, settings, spool), sorted(rejections + moved)
+
+
+def on_event_days(
+    paths: list[Path], catalog: Sequence[Earthquake], before_s: float, after_s: float
+) -> list[Path]:
+    """The paths, less an archive's days that no event's window reaches. An empty catalog rules out none."""
+    origins_s = [each.origin_s or 0.0 for each in catalog]
+    return on_days_of(paths, origins_s, LONGEST_TRAVEL_S + max(before_s, after_s)) if catalog else paths
 
 
 def _waveform_paths(settings: FieldSettings, metadata: Sequence[Path]) -> list[Path]:
