@@ -13,18 +13,20 @@ import numpy as np
 
 from telemig_hpc.app.run import verb
 from telemig_hpc.app.shot_setup import plan_shots
-from telemig_hpc.app.verbs.annihilate import SECTIONS, start_sinking
+from telemig_hpc.app.verbs.annihilate import SECTIONS, start_continuation
 from telemig_hpc.data.model import read_model
 from telemig_hpc.methods.shots.method import Measure
 from telemig_hpc.methods.shots.misfit import paper_misfit
 from telemig_hpc.numerics.tapers import Band
-from telemig_hpc.plotting.canvas import Panel, draw_sections, new_figure, save_figure
+from telemig_hpc.plotting.canvas import new_figure, save_figure
+from telemig_hpc.plotting.panels import Panel
+from telemig_hpc.plotting.slices import draw_sections
 
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 LOW_BAND = Band(3.3, 6.6)
 
 
-def draw_families(problem, sinking, true):
+def draw_families(problem, continuation, true):
     layout = problem.layout
     wanted, start = (1 / layout.slowness(model) for model in (true, layout.start))
     families = {
@@ -36,7 +38,7 @@ def draw_families(problem, sinking, true):
         misfits = []
         for alpha in alphas:
             slowness = 1 / (wanted + alpha * change)
-            measure = Measure(problem, sinking, layout, slowness)
+            measure = Measure(problem, continuation, layout, slowness)
             gathers = measure.gathers(slowness)
             both = measure.misfit(gathers, measure.phase.pick(gathers)), paper_misfit(gathers, measure.mask)
             misfits.append([own.misfit_km2 for own in both])
@@ -51,7 +53,7 @@ def draw_families(problem, sinking, true):
     save_figure(figure, FIGURES / "annihilator-family.png")
 
 
-def draw_kernels(problem, sinking):
+def draw_kernels(problem, continuation):
     """The gradient of one residual offset: the deepest bright point under the line's middle, at one p."""
     layout, panels, level = replace(problem.layout, slabs_per_wavelength=4), [], None
     middle, p_s_per_km = layout.bins.nodes // 2, 0.55 * layout.transform.slowness_s_per_km[-1]
@@ -61,7 +63,7 @@ def draw_kernels(problem, sinking):
         own = replace(layout, band=band, slabs_per_wavelength=sampling)
         slowness, slownesses = own.slowness(own.start), own.transform.slowness_s_per_km
         angle = np.argmin(abs(slownesses - p_s_per_km))
-        measure = Measure(problem, sinking, own, slowness)
+        measure = Measure(problem, continuation, own, slowness)
         gathers = measure.gathers(slowness, for_gradient=True)
         picks = measure.phase.pick(gathers)
         if level is None:
@@ -86,9 +88,9 @@ def draw_kernels(problem, sinking):
 def figures(run):
     """Draw both figures."""
     problem = plan_shots(run)
-    sinking = start_sinking(run, problem)
-    draw_kernels(problem, sinking)
-    draw_families(problem, sinking, read_model(run.config.model.file.with_name("background.h5")))
+    continuation = start_continuation(run, problem)
+    draw_kernels(problem, continuation)
+    draw_families(problem, continuation, read_model(run.config.model.file.with_name("background.h5")))
     run.path("done")
 
 

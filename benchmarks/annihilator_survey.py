@@ -13,7 +13,8 @@ import segyio
 from scipy import fft, ndimage
 
 from telemig_hpc.data.model import Model, write_model
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.waves.grid import Grid, cell_speeds
 from telemig_hpc.waves.helmholtz import Helmholtz
 

@@ -40,7 +40,7 @@ def main() -> None:
     print(f"{len(layout.frequencies_hz)} frequencies; the finest grid is {layout.grids[0].shape}")
     print(f"images of {layout.image_shape} take {images_bytes(layout, work.events) / 1e9:.3g} GB on a rank")
     for method, size in SOLVERS:
-        settings = SolverSettings("petsc", method=method, group_size=size)
+        settings = SolverSettings(backend="petsc", method=method, group_size=size)
         needed = work.least_bytes(settings)
         # Factors are worth their cost only if they serve all events at once, which takes more memory.
         hours = [work.seconds(settings, options.ranks, limit) / 3600 for limit in (needed, np.inf)]

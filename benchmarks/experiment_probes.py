@@ -8,27 +8,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from telemig_hpc.app.config import sections_of
 from telemig_hpc.app.run import verb
-from telemig_hpc.app.tomography_results import gradient_of
-from telemig_hpc.app.tomography_setup import SECTIONS, plan_tomography, with_problem
-from telemig_hpc.app.verbs.kernel import choose_pair
+from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.data import files
 from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.gradient import gradient_of
+from telemig_hpc.methods.tomography.kernel import choose_pair
 from telemig_hpc.methods.tomography.misfit import within_modes
+from telemig_hpc.methods.tomography.settings import PairKernelSettings, TomographySettings
+from telemig_hpc.methods.tomography.setup import set_up_tomography, start_evaluators
 from telemig_hpc.methods.tomography.windows import cut_traces
 
 ALPHAS = (0, -1, -0.75, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 0.75, 1)
 _STEP_KM_S = 0.05
 
 
-@verb(SECTIONS, outputs=("basin.csv",))
+@verb(sections_of(TomographySettings), outputs=("basin.csv",))
 def basin(run):
     """In c + α (c - its mirror image): both misfits in the right model's windows, and in each model's own."""
-    tomography, rows = plan_tomography(run)[0], []
-    problem, layout, speeds = tomography.problem, tomography.problem.layout, tomography.problem.model.vp_km_s
+    setup, rows = run_set_up(run, set_up_tomography, TomographySettings), []
+    problem, layout, speeds = setup.problem, setup.problem.layout, setup.problem.model.vp_km_s
     for alpha in ALPHAS:
         model = replace(problem.model, vp_km_s=speeds + alpha * (speeds - speeds[:, ::-1]), vs_km_s=None)
-        own = with_problem(run, tomography, replace(problem, model=model))
+        own = start_evaluators(replace(setup, problem=replace(problem, model=model)), run.context)
         images = own.evaluator.call(Evaluator.images, np.zeros(own.update.size), layout.band.max_hz)
         own.evaluator.call(Evaluator.close)
         picked, picked_traces, _ = own.method.pick(images, layout.band.max_hz)
@@ -40,12 +43,12 @@ def basin(run):
     files.write_table(run.path("basin.csv"), ("alpha", "normalised", "paper", "repicked"), sorted(rows))
 
 
-@verb((*SECTIONS, "kernel"), outputs=("differences.npz",))
+@verb(sections_of(PairKernelSettings), outputs=("differences.npz",))
 def differences(run):
     """The gradient by adjoint, and by raising each spline in turn by 50 m/s (eq. 14)."""
-    tomography = plan_tomography(run)[0]
-    window = choose_pair(run, tomography)[1]
-    adjoint = gradient_of(run, tomography, window, np.ones(1))
+    tomography = start_evaluators(run_set_up(run, set_up_tomography, PairKernelSettings), run.context)
+    window = choose_pair(tomography, run.config.kernel, run.context)[1]
+    adjoint = gradient_of(tomography, window, np.ones(1))
     step = _STEP_KM_S / tomography.problem.model.vp_km_s.mean()
     raised = [
         tomography.evaluator.call(Evaluator.fit, step * own).misfit for own in np.eye(tomography.update.size)

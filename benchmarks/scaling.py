@@ -15,17 +15,20 @@ from growth import flat_case
 from measuring import save_small, show
 from threadpoolctl import threadpool_limits
 
+from telemig_hpc.app.config import sections_of
 from telemig_hpc.app.process import reuse_freed_memory
 from telemig_hpc.app.run import verb
-from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
+from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.imaging.layout import assign_tasks
 from telemig_hpc.imaging.modes import MODES
 from telemig_hpc.methods.rtm.budget import fitted_tasks, task_seconds
 from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.settings import TomographySettings
+from telemig_hpc.methods.tomography.setup import set_up_tomography, start_tomography
 from telemig_hpc.methods.tomography.windows import Windows
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.plotting.canvas import new_figure
-from telemig_hpc.solvers.selection import SolverSettings
+from telemig_hpc.solvers.settings import SolverSettings
 
 RANKS, MAX_HZ, EVENTS = (16, 64, 256, 1024), 1.0, 100
 # More ranks than there are tasks, so that the last has none.
@@ -33,7 +36,7 @@ TOO_MANY_RANKS = 5000
 REPEATS = 3
 # Besides the rank that the planner loads most, those this far through the job are played.
 SAMPLED = (0.2, 0.5, 0.8)
-SOLVER = SolverSettings("embedded", method="direct", group_size=1, memory_gb=8)
+SOLVER = SolverSettings(backend="embedded", method="direct", group_size=1, memory_gb=8)
 # For each step of a collective; the polling barrier before it; and what one rank of a full node can send.
 LATENCY_S, POLL_S, BYTES_PER_S = 5e-6, 5e-4, 1e9
 
@@ -77,10 +80,10 @@ def _timed_s(parts, design: dict, rank: int, ranks: int) -> float:
     return time.process_time() - began + communicator.network_s
 
 
-@verb(SECTIONS, outputs=("rejected.csv",))
+@verb(sections_of(TomographySettings), outputs=("rejected.csv",))
 def designed(run):
     """The problem, a stage's design, and the master's own time in an iteration."""
-    parts = build_tomography(run)
+    parts = start_tomography(run_set_up(run, set_up_tomography, TomographySettings), run.context)
     if run.config.imaging.sharing_error == 0:
         return parts, None, None
     start = np.zeros(parts.update.size)

@@ -16,20 +16,21 @@ import numpy as np
 from scipy.special import erf
 
 from telemig_hpc.app.process import reuse_freed_memory
-from telemig_hpc.app.threads import limit_threads
 from telemig_hpc.parallel.communicator import world
+from telemig_hpc.parallel.threads import limit_threads
 from telemig_hpc.solvers.costs import solve_cost
-from telemig_hpc.solvers.selection import SolverSettings, create_solver, factor_operator
+from telemig_hpc.solvers.selection import create_solver, factor_operator
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.waves.grid import Grid
 from telemig_hpc.waves.helmholtz import Helmholtz
 
 SOLVERS = {
-    "embedded": SolverSettings("embedded", method="direct"),
-    "mumps": SolverSettings("petsc", method="direct"),
-    "low-rank": SolverSettings("petsc", method="direct", low_rank_tolerance=1e-4),
-    "mumps-group": SolverSettings("petsc", method="direct", group_size=2),
-    "iterative": SolverSettings("petsc", method="iterative"),
-    "iterative-group": SolverSettings("petsc", method="iterative", group_size=2),
+    "embedded": SolverSettings(backend="embedded", method="direct"),
+    "mumps": SolverSettings(backend="petsc", method="direct"),
+    "low-rank": SolverSettings(backend="petsc", method="direct", low_rank_tolerance=1e-4),
+    "mumps-group": SolverSettings(backend="petsc", method="direct", group_size=2),
+    "iterative": SolverSettings(backend="petsc", method="iterative"),
+    "iterative-group": SolverSettings(backend="petsc", method="iterative", group_size=2),
 }
 SHAPES = ["24x32x32", "32x48x48", "40x64x64", "48x88x88", "64x128x128", "94x260x260", "100x400", "200x1600"]
 SLOWEST_KM_S = 6.0

@@ -14,7 +14,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 from telemig_hpc import read_image, read_model
 from telemig_hpc.imaging.modes import MODES
-from telemig_hpc.plotting.canvas import Panel, draw_panel, new_figure
+from telemig_hpc.plotting.canvas import draw_panel, new_figure
+from telemig_hpc.plotting.panels import Panel
 
 
 def subduction(folder: Path, out: Path, ranks: int, figure_path: Path) -> None:

@@ -1,6 +1,7 @@
 """Teleseismic migration and reflection tomography. Each verb of the `telemig` command is a function here.
 
-The names in `__all__` are the public interface. Every submodule is internal, and may change.
+The names in `__all__` are public, and so is `api`, which has the methods without configs or files.
+Every other submodule is internal, and may change.
 """
 
 from importlib import import_module
@@ -28,10 +29,12 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "api":
+        return import_module("telemig_hpc.api")
     if name not in _HOMES:
         raise AttributeError(f"module 'telemig_hpc' has no attribute {name!r}")
     return getattr(import_module(f"telemig_hpc.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "api", "__version__"]

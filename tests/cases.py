@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from telemig_hpc import write_model, write_survey
-from telemig_hpc.app.run import verb
-from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
+from telemig_hpc.app.config import load_config
+from telemig_hpc.data.survey import read_survey
+from telemig_hpc.methods.tomography.settings import TomographySettings
+from telemig_hpc.methods.tomography.setup import set_up_tomography, start_tomography
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.synthetic.layered import Layers, layered_survey
 from telemig_hpc.synthetic.models import smoothed
 
@@ -58,7 +61,8 @@ def peak_depths_km(image, section):
     return image.z_km[rows][peaks] + np.diff(image.z_km)[0] * (above - below) / (2 * (above - 2 * at + below))
 
 
-@verb(SECTIONS, outputs=("rejected.csv",))
-def tomography_of(run):
-    """The parts of a tomography, for tests that drive them directly."""
-    return build_tomography(run)
+def tomography_of(config, settings=None):
+    """The parts of a case's tomography, for tests that drive them directly."""
+    config, context = load_config(config, settings), Context()
+    survey, chosen = read_survey(config.data.survey), config.settings(TomographySettings)
+    return start_tomography(set_up_tomography(survey, config.model.source, chosen, context), context)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from telemig_hpc.app.threads import limit_threads
+from telemig_hpc.parallel.threads import limit_threads
 
 limit_threads()
 

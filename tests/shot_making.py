@@ -7,10 +7,9 @@ from scipy import special
 
 from telemig_hpc.app.config import load_config
 from telemig_hpc.app.shot_setup import plan_shots
-from telemig_hpc.app.verbs.annihilate import start_sinking
+from telemig_hpc.app.verbs.annihilate import start_continuation
 from telemig_hpc.data.model import Model, write_model
-from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.team import Team
+from telemig_hpc.parallel.context import Context
 
 SPEED_KM_S, INTERVAL_S, SAMPLES, PEAK_HZ = 3.0, 0.008, 300, 6.0
 STATIONS_KM = 0.1 * np.arange(60)
@@ -101,8 +100,6 @@ def line_config(folder, shots, start=None):
 
 def planned(config, settings=None):
     """The problem and its sinking survey, on one rank and with no run folder."""
-    run = SimpleNamespace(
-        config=load_config(config, settings), team=Team(Communicator()), derived=lambda key, value: None
-    )
+    run = SimpleNamespace(config=load_config(config, settings), context=Context(), verb="annihilate")
     problem = plan_shots(run)
-    return problem, start_sinking(run, problem)
+    return problem, start_continuation(run, problem)

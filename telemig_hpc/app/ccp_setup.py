@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telemig_hpc.app.defaults import image_extent
-from telemig_hpc.app.limits import check_fits
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
+from telemig_hpc.imaging.defaults import image_extent
 from telemig_hpc.methods.receiver.ccp.binning import fresnel_radius_km
 from telemig_hpc.methods.receiver.rays import PHASES, mean_speeds_km_s
-from telemig_hpc.parallel.memory import limit_bytes
+from telemig_hpc.parallel.memory import check_fits, limit_bytes
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +28,7 @@ _OFFSET_PER_DEPTH = 0.3
 
 
 @dataclass(frozen=True)
-class Grid:
+class CcpGrid:
     """`ray_z_km` leads from the highest station down into `z_km`. Radii are by mode and depth."""
 
     z_km: np.ndarray
@@ -42,7 +41,7 @@ class Grid:
         return len(self.z_km), *map(len, self.lateral_km)
 
 
-def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Sequence[str]) -> Grid:
+def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Sequence[str]) -> CcpGrid:
     settings, stations = run.config.ccp, functions.stations
     surface_km = -float(stations["station_elevation_km"].max())
     (top_km, bottom_km), *lateral = _extent(run, functions, model)
@@ -73,8 +72,8 @@ def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Seq
     widest_km = max(radii_km(mode, np.array([bottom_km]))[0] for mode in modes)
     sizes = [(high - low + 2 * widest_km) / spacing_km + 2 for low, high in lateral]
     _check_memory(run, (bottom_km - top_km) / step_km, sizes, len(functions.records), len(modes))
-    run.derived("ccp.depth_step_km", step_km)
-    run.derived("ccp.spacing_km", spacing_km)
+    run.context.derived["ccp.depth_step_km"] = step_km
+    run.context.derived["ccp.spacing_km"] = spacing_km
 
     z_km = _axis(
         top_km if run.config.imaging.z_km else np.floor(top_km / step_km) * step_km, bottom_km, step_km
@@ -82,7 +81,7 @@ def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Seq
     lead_km = np.arange(z_km[0], surface_km - _LEAD_STEP_KM, -_LEAD_STEP_KM)[:0:-1]
     # A bin narrower than the grid's spacing would miss the samples between its nodes.
     radii = {mode: radii_km(mode, z_km).clip(spacing_km) for mode in modes}
-    return Grid(z_km, np.append(lead_km, z_km), tuple(_axis(*span, spacing_km) for span in lateral), radii)
+    return CcpGrid(z_km, np.append(lead_km, z_km), tuple(_axis(*span, spacing_km) for span in lateral), radii)
 
 
 def _extent(run: Run, functions: ReceiverFunctionSet, model: Model) -> list[tuple[float, float]]:
@@ -95,11 +94,11 @@ def _extent(run: Run, functions: ReceiverFunctionSet, model: Model) -> list[tupl
             log.info(
                 "the array is areal, and is projected onto its profile; ccp.volume = true gives a volume"
             )
-    run.derived("ccp.volume", is_volume)
+    run.context.derived["ccp.volume"] = is_volume
     if is_volume and model.y_km is None:
         flat = {name: values[:, None] for name, values in model.properties.items()}
         model = replace(model, y_km=np.zeros(1), **flat)
-    (top_km, bottom_km), *lateral = image_extent(run, layout, model)
+    (top_km, bottom_km), *lateral = image_extent(layout, model, run.config.imaging)
     if not -20 <= top_km < bottom_km <= _DEEPEST_KM:
         raise InputError(f"imaging.z_km must lie between -20 and {_DEEPEST_KM:g} km")
     extent = [(top_km if imaging.z_km else min(top_km, -layout.station_elevation_km.max()), bottom_km)]

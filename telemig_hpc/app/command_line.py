@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 
 from telemig_hpc.app import process
 from telemig_hpc.app.catalogue import TOOLS, VERBS
-from telemig_hpc.app.threads import limit_threads
 from telemig_hpc.data.errors import InputError, RunError, StoppedError, explain
 from telemig_hpc.parallel import stopping
 from telemig_hpc.parallel.launcher import launcher_rank
+from telemig_hpc.parallel.threads import limit_threads
 from telemig_hpc.version import VERSION
 
 _STATUSES = "Exit status: 0 done; 2 bad input; 75 stopped by a signal, and resumable; 1 any other failure."

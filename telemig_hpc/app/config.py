@@ -5,27 +5,31 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import Field, ValidationError
 
-from telemig_hpc.app.sections.annihilator import Annihilator
-from telemig_hpc.app.sections.appraisal import Checkerboard, Kernel, Resample
-from telemig_hpc.app.sections.base import Section
-from telemig_hpc.app.sections.ccp import Ccp
-from telemig_hpc.app.sections.cluster import Cluster
-from telemig_hpc.app.sections.common import Band, Imaging, Model, Output, Processing, Solver
-from telemig_hpc.app.sections.data import Data, Profile
-from telemig_hpc.app.sections.elastic import Elastic
-from telemig_hpc.app.sections.grt import Grt
-from telemig_hpc.app.sections.h_kappa import HKappa
-from telemig_hpc.app.sections.inversion import Inversion
-from telemig_hpc.app.sections.kirchhoff import Kirchhoff
-from telemig_hpc.app.sections.receiver_functions import ReceiverFunctions
-from telemig_hpc.app.sections.simulation import Simulation
+from telemig_hpc.app.sections.annihilator import AnnihilatorSettings
+from telemig_hpc.app.sections.ccp import CcpSettings
+from telemig_hpc.app.sections.cluster import ClusterSettings
+from telemig_hpc.app.sections.common import ModelSettings, OutputSettings
+from telemig_hpc.app.sections.data import DataSettings, ProfileSettings
+from telemig_hpc.app.sections.grt import GrtSettings
+from telemig_hpc.app.sections.h_kappa import HKappaSettings
+from telemig_hpc.app.sections.kirchhoff import KirchhoffSettings
+from telemig_hpc.app.sections.receiver_functions import ReceiverFunctionSettings
+from telemig_hpc.app.sections.simulation import SimulationSettings
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.settings import MethodSettings, Section, describe_fault
+from telemig_hpc.imaging.settings import BandSettings, ImagingSettings
+from telemig_hpc.inversion.settings import InversionSettings
 from telemig_hpc.io.text import read_text
+from telemig_hpc.methods.elastic.settings import ElasticSettings
+from telemig_hpc.methods.tomography.settings import CheckerboardSettings, KernelSettings, ResampleSettings
+from telemig_hpc.processing.settings import ProcessingSettings
+from telemig_hpc.solvers.settings import SolverSettings
 
+Settings = TypeVar("Settings", bound=MethodSettings)
 ConfigSource = str | Path | Mapping[str, Any]
 _LARGEST_CONFIG_BYTES = 1_000_000
 
@@ -33,27 +37,40 @@ _LARGEST_CONFIG_BYTES = 1_000_000
 class Config(Section):
     """Every section. A verb reads those that concern it, so one config can serve several."""
 
-    data: Data = Field(default_factory=Data)
-    profile: Profile = Field(default_factory=Profile)
-    model: Model = Field(default_factory=Model)
-    band: Band = Field(default_factory=Band)
-    processing: Processing = Field(default_factory=Processing)
-    imaging: Imaging = Field(default_factory=Imaging)
-    inversion: Inversion = Field(default_factory=Inversion)
-    checkerboard: Checkerboard = Field(default_factory=Checkerboard)
-    resample: Resample = Field(default_factory=Resample)
-    kernel: Kernel = Field(default_factory=Kernel)
-    simulation: Simulation = Field(default_factory=Simulation)
-    rf: ReceiverFunctions = Field(default_factory=ReceiverFunctions)
-    hk: HKappa = Field(default_factory=HKappa)
-    ccp: Ccp = Field(default_factory=Ccp)
-    kirchhoff: Kirchhoff = Field(default_factory=Kirchhoff)
-    grt: Grt = Field(default_factory=Grt)
-    elastic: Elastic = Field(default_factory=Elastic)
-    annihilator: Annihilator = Field(default_factory=Annihilator)
-    solver: Solver = Field(default_factory=Solver)
-    cluster: Cluster = Field(default_factory=Cluster)
-    output: Output = Field(default_factory=Output)
+    data: DataSettings = Field(default_factory=DataSettings)
+    profile: ProfileSettings = Field(default_factory=ProfileSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    band: BandSettings = Field(default_factory=BandSettings)
+    processing: ProcessingSettings = Field(default_factory=ProcessingSettings)
+    imaging: ImagingSettings = Field(default_factory=ImagingSettings)
+    inversion: InversionSettings = Field(default_factory=InversionSettings)
+    checkerboard: CheckerboardSettings = Field(default_factory=CheckerboardSettings)
+    resample: ResampleSettings = Field(default_factory=ResampleSettings)
+    kernel: KernelSettings = Field(default_factory=KernelSettings)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    rf: ReceiverFunctionSettings = Field(default_factory=ReceiverFunctionSettings)
+    hk: HKappaSettings = Field(default_factory=HKappaSettings)
+    ccp: CcpSettings = Field(default_factory=CcpSettings)
+    kirchhoff: KirchhoffSettings = Field(default_factory=KirchhoffSettings)
+    grt: GrtSettings = Field(default_factory=GrtSettings)
+    elastic: ElasticSettings = Field(default_factory=ElasticSettings)
+    annihilator: AnnihilatorSettings = Field(default_factory=AnnihilatorSettings)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+    output: OutputSettings = Field(default_factory=OutputSettings)
+
+    def settings(self, kind: type[Settings]) -> Settings:
+        """The sections that a method reads."""
+        return kind(**{name: getattr(self, name) for name in kind.sections()})
+
+
+def sections_of(kind: type[MethodSettings]) -> tuple[str, ...]:
+    """Those that decide the answer of a verb: where its input is, and its method's settings."""
+    return ("data", "profile", "model", *kind.sections())
+
+
+def data_key(config: Config) -> str:
+    return "data.survey" if config.data.survey else "data.waveforms"
 
 
 def section_types() -> dict[str, Any]:
@@ -79,9 +96,8 @@ def load_config(source: ConfigSource, settings: Mapping[str, Any] | None = None)
     try:
         return Config.model_validate(values, context={"folder": folder, "typed": typed})
     except ValidationError as error:
-        fault = error.errors()[0]
-        name, key = (str(part) for part in (*fault["loc"], "")[:2])
-        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        place, message = describe_fault(error)
+        name, key = (*place, "")[:2]
         given = f" = {values[name][key]!r:.60}" if key in values[name] else ""
         dotted = f"{name}.{key}".rstrip(".")
         raise InputError(f"{'' if dotted in (settings or {}) else where}{dotted}{given}: {message}") from None

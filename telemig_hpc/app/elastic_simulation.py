@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from telemig_hpc.app.defaults import datum_km, solver_settings
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.simulation_setup import with_events
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey, horizontal_slowness
+from telemig_hpc.imaging.defaults import datum_km
 from telemig_hpc.parallel.memory import check_memory
-from telemig_hpc.synthetic.elastic import BLOCK, POINTS_PER_WAVELENGTH, ElasticStage, ElasticWaves
+from telemig_hpc.synthetic.elastic import BLOCK, POINTS_PER_WAVELENGTH, ElasticDomain, ElasticWaves
 from telemig_hpc.synthetic.elastic_sources import Explosion, PlaneWave, Source
 from telemig_hpc.synthetic.recording import Recording
 from telemig_hpc.waves.elastic import unknowns_per_node, working_bytes
@@ -57,27 +57,27 @@ def elastic_responses(
     settings, top_km = run.config.simulation, datum_km(geometry)
     x_km, y_km = geometry.station_x_km, geometry.station_y_km
     sampling = run.config.imaging.points_per_wavelength or POINTS_PER_WAVELENGTH
-    stage = ElasticStage.of(model, sources, top_km, x_km, max_hz, sampling)
-    base_km = stage.extent[0][1]
+    domain = ElasticDomain.of(model, sources, top_km, x_km, max_hz, sampling)
+    base_km = domain.extent[0][1]
     unknowns = max(unknowns_per_node(round(source.cross_slowness_s_per_km, 9)) for source in sources)
 
     # Long enough for the pulse, for noise before it, and for the slowest multiple from the model's base.
-    origin = (stage.model, base_km, top_km, np.zeros(1), np.zeros(1))
+    origin = (domain.model, base_km, top_km, np.zeros(1), np.zeros(1))
     p_time_s, s_time_s = (float(PlaneWave(wave, 0, (1, 0)).arrival_s(*origin)[0]) for wave in "PS")
     margin_s = 4 + 2 / lowest_peak_hz
     # Sp comes before S, by up to half as much again as it would along vertical paths.
     before_s = margin_s + 1.5 * (s_time_s - p_time_s) * any(source.wave == "S" for source in sources)
     after_s = settings.after_s or margin_s + 2 * s_time_s
-    run.derived("simulation.after_s", after_s)
+    run.context.derived["simulation.after_s"] = after_s
     recording = Recording(max_hz, before_s + after_s, before_s)
     records_bytes = recording.working_bytes(len(sources) * len(x_km))
-    solve_bytes = working_bytes(stage.nodes(0), unknowns, min(len(sources), BLOCK))
+    solve_bytes = working_bytes(domain.nodes(0), unknowns, min(len(sources), BLOCK))
     check_memory(solve_bytes + records_bytes, run.config.solver.memory_gb)
 
-    waves = run.team.create(ElasticWaves, stage, solver_settings(run), run.show_progress)
+    waves = run.context.team.create(ElasticWaves, domain, run.config.solver, run.context.show_progress)
     log.info(
         "%d events on %d stations; %d frequencies up to %.3g Hz; the finest mesh has %d x %d nodes",
-        *(len(sources), len(x_km), len(recording.angular_frequencies), max_hz, *stage.mesh(0).shape),
+        *(len(sources), len(x_km), len(recording.angular_frequencies), max_hz, *domain.mesh(0).shape),
     )
     log.info("solver: %s", waves.call(ElasticWaves.describe))
     responses = waves.call(
@@ -87,7 +87,7 @@ def elastic_responses(
     turn = np.array(
         [[-1, 0, 0], [0, np.cos(azimuth), np.sin(azimuth)], [0, np.sin(azimuth), -np.cos(azimuth)]]
     )
-    onsets_s = np.array([source.arrival_s(stage.model, base_km, top_km, x_km, y_km) for source in sources])
+    onsets_s = np.array([source.arrival_s(domain.model, base_km, top_km, x_km, y_km) for source in sources])
     return recording, turn @ responses, onsets_s
 
 
@@ -119,7 +119,7 @@ def _explosions(run: Run, model: Model, geometry: Survey, max_hz: float) -> list
         raise InputError(
             f"simulation.explosions_km: z must be an S wavelength down: at least {shallowest_km:.3g} km"
         )
-    run.derived("simulation.explosions_km", np.array(places))
+    run.context.derived["simulation.explosions_km"] = np.array(places)
     return [Explosion(*place) for place in places]
 
 

@@ -1,6 +1,8 @@
 """Results that several verbs write, with their figures."""
 
 import io
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from telemig_hpc.app.run import Run
+from telemig_hpc.data import files
 from telemig_hpc.data.files import atomic_path
 from telemig_hpc.data.image import Image, write_image
 from telemig_hpc.data.model import Model, write_model
+from telemig_hpc.inversion.stages import HistoryRow
+from telemig_hpc.methods.tomography.picking import ModeEvidence
+from telemig_hpc.methods.tomography.results import Evidence
 
 # Figures by name, each with the arguments of `plotting.sections.draw_NAME`.
 Figures = dict[str, tuple[Any, ...]]
@@ -36,10 +42,31 @@ def save_model(run: Run, model: Model, start: Model, image: Image) -> None:
     _save_figures(run, {"update": (model, start, image)})
 
 
+def write_history(run: Run, history: Sequence[HistoryRow]) -> None:
+    rows = [["" if math.isnan(cell) else cell for cell in row] for row in history]
+    files.write_table(run.path("history.csv"), HistoryRow._fields, rows)
+
+
+def save_history(run: Run, history: list[HistoryRow]) -> None:
+    """history.csv, and its figure."""
+    write_history(run, history)
+    if run.config.output.figures:
+        from telemig_hpc.plotting.history import draw_history
+
+        draw_history(run.path("history.png"), history)
+
+
+def write_evidence(run: Run, evidence: Evidence) -> None:
+    """modes.csv says what each mode offers, and windows.csv where it does so."""
+    files.write_table(run.path("modes.csv"), ModeEvidence._fields, evidence.modes)
+    columns = evidence.windows
+    files.write_table(run.path("windows.csv"), list(columns), zip(*columns.values(), strict=True))
+
+
 def _save_figures(run: Run, figures: Figures) -> None:
     """Ranks share the drawing, and the master writes: it alone need see the folder."""
     if run.config.output.figures:
-        pictures = run.team.map(partial(_drawn, run.stations_km), figures.items())
+        pictures = run.context.team.map(partial(_drawn, run.stations_km), figures.items())
         for name, picture in zip(figures, pictures, strict=True):
             with atomic_path(run.path(f"{name}.png")) as scratch:
                 scratch.write_bytes(picture)

@@ -12,12 +12,12 @@ from telemig_hpc.app.config import load_config, section_types
 from telemig_hpc.app.folder import RunFolder, read_record, without_products
 from telemig_hpc.app.identity import Identity
 from telemig_hpc.app.logs import RunLog
-from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey, map_survey
+from telemig_hpc.imaging.models import load_model
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.team import Team
 
@@ -62,11 +62,14 @@ class PastRun:
         if self.record["verb"] not in ("ccp", "elastic") or not modes:
             modes = ("Ps",)
         waves = sorted({"S" if mode.lower() == "sp" else "P" for mode in modes})
-        return self._read("data", lambda run: load_survey(run, waves)[0])
+        return self._read("data", lambda run: load_survey(run, waves))
 
     def model(self, survey: Survey | None) -> Model:
         """The model that the run was given. The survey sets how deep a 1-D one goes."""
-        return self._read("model", lambda run: load_model(run, survey))
+        return self._read(
+            "model",
+            lambda run: load_model(self.config.model.source, survey, self.config.imaging, run.context),
+        )
 
     def _read(self, section: str, reader: Callable[[Run], Result]) -> Result:
         if changes := Identity(self.config, [section]).changes_since(self.record):

@@ -5,20 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from telemig_hpc.app.events import process_events, separation_recipe
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.ray_setup import RaySetup
 from telemig_hpc.app.run import Run
-from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image
 from telemig_hpc.data.survey import horizontal_slowness
-from telemig_hpc.methods.rays.events import EventRecipe, ray_event
+from telemig_hpc.methods.rays.events import RayEventOptions, ray_event
 from telemig_hpc.methods.rays.images import assemble_image
-from telemig_hpc.methods.rays.methods import Method
+from telemig_hpc.methods.rays.methods import RayMethod
 from telemig_hpc.methods.rays.migration import RayMigration
 from telemig_hpc.methods.rays.problem import RayProblem
 from telemig_hpc.methods.rays.resolution import Resolution, ewald_samples, write_resolution
+from telemig_hpc.processing.events import process_events, separation_options
 
 log = logging.getLogger(__name__)
 
@@ -26,18 +25,18 @@ OUTPUTS = ("image.h5", "resolution.h5")
 
 
 def migrate_rays(
-    run: Run, setup: RaySetup, method: Method, damping: float = 1.0, balances_points: bool = False
+    run: Run, setup: RaySetup, method: RayMethod, damping: float = 1.0, balances_points: bool = False
 ) -> Image:
     """Separate every event, migrate on all ranks, and write the results."""
     survey, settings = setup.survey, setup.settings
     headings = horizontal_slowness(np.ones(1), survey.back_azimuth_deg, survey.profile_azimuth_deg)
-    separation = separation_recipe(run, settings.band, setup.longest_lag_s)
-    recipe = EventRecipe(separation, settings.turn_deg, dict(zip(survey.events, headings, strict=True)))
-    events, rejections = process_events(run, survey, setup.model, partial(ray_event, recipe))
+    separation = separation_options(run.config.processing, settings.band, setup.longest_lag_s)
+    options = RayEventOptions(separation, settings.turn_deg, dict(zip(survey.events, headings, strict=True)))
+    events = process_events(survey, setup.model, partial(ray_event, options), run.context)
     problem = RayProblem(
         settings, setup.model, setup.column, setup.z_km, setup.x_km, setup.shown, tuple(events)
     )
-    migration = run.team.create(RayMigration, problem, run.show_progress)
+    migration = run.context.team.create(RayMigration, problem, run.context.show_progress)
     names = np.array([mode.name for mode in settings.modes])
     is_blind = migration.call(RayMigration.blind_modes)
     if is_blind.all():
@@ -55,10 +54,10 @@ def migrate_rays(
         len(setup.z_km),
         len(setup.x_km),
     )
-    write_rejections(run, setup.rejections + rejections)
+    run.context.accept_input()
     migrated = migration.call(RayMigration.migrate, method, setup.mode_weights, damping)
     weights = dict(zip(names.tolist(), migrated.mode_weights.tolist(), strict=True))
-    run.derived(f"{run.verb}.weights", weights)
+    run.context.derived[f"{run.verb}.weights"] = weights
     if len(weights) > 1:
         log.info("weights: %s", ", ".join(f"{name} {weight:g}" for name, weight in weights.items()))
     image = assemble_image(problem, migrated, balances_points)

@@ -6,9 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from telemig_hpc.app import defaults
-from telemig_hpc.app.limits import check_fits, memory_limit_bytes, refuse_volume
-from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.sections.rays import RaySection
 from telemig_hpc.app.survey_input import load_survey
@@ -16,7 +13,9 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.imaging import defaults
 from telemig_hpc.imaging.layout import speeds_within
+from telemig_hpc.imaging.models import load_model, refuse_volume
 from telemig_hpc.imaging.modes import known_names
 from telemig_hpc.methods.rays.events import across_strike
 from telemig_hpc.methods.rays.filters import bank_bytes
@@ -24,6 +23,7 @@ from telemig_hpc.methods.rays.grid import StackGrid
 from telemig_hpc.methods.rays.modes import RAY_MODES, RayMode
 from telemig_hpc.methods.rays.problem import RaySettings
 from telemig_hpc.methods.rays.reference import SLOWEST_KM_S, Column
+from telemig_hpc.parallel.memory import check_fits
 from telemig_hpc.processing.records import FEWEST_STATIONS
 
 log = logging.getLogger(__name__)
@@ -59,23 +59,23 @@ def plan_rays(run: Run, section: RaySection, usual: Sequence[str], jacobian: str
     """`section` is the verb's own, and `usual` its default modes."""
     known_names(run.config.imaging.modes or (), RAY_MODES)
     known_names(section.weights, RAY_MODES, f"{run.verb}.weights")
-    refuse_volume(run)
-    survey, rejections = load_survey(run)
+    refuse_volume(run.config.model.source, run.verb)
+    survey, rejections = load_survey(run), run.context.rejections
     modes = _choose_modes(run, section, usual, survey)
-    model = load_model(run, survey)
+    model = load_model(run.config.model.source, survey, run.config.imaging, run.context)
     turn_deg = _turn_deg(run, section, survey)
     across_km = across_strike(survey.station_x_km, survey.station_y_km, turn_deg)[0]
     if len(np.unique(across_km.round(3))) < FEWEST_STATIONS:
         raise InputError(f"{run.verb} needs at least {FEWEST_STATIONS} stations apart along the profile")
-    band = defaults.choose_band(run, survey, defaults.unaliased_hz(survey, model))
-    extent, datum_km = defaults.image_extent(run, survey, model), defaults.datum_km(survey)
+    band = defaults.choose_band(survey, run.config.band, defaults.unaliased_hz(survey, model), run.context)
+    extent, datum_km = defaults.image_extent(survey, model, run.config.imaging), defaults.datum_km(survey)
     below = ((datum_km, extent[0][1]), extent[1])
     waves = {wave for mode in modes for wave in (mode.source, mode.receiver)}
     slowest_km_s = min(np.percentile(speeds_within(model, wave, below), 20) for wave in waves)
     if slowest_km_s < SLOWEST_KM_S:
         raise InputError("model.file has no S velocity in much of the image, and these modes need one")
     sampling = run.config.imaging.points_per_wavelength or _POINTS_PER_WAVELENGTH
-    run.derived("imaging.points_per_wavelength", sampling)
+    run.context.derived["imaging.points_per_wavelength"] = sampling
     margin_km = min(band.period_s * float(np.median(model.vp_km_s)), (extent[0][1] - datum_km) / 2)
     grid = StackGrid(extent, datum_km, slowest_km_s / band.max_hz / sampling, margin_km)
     _check_memory(run, survey, len(modes), grid, band.max_hz)
@@ -110,7 +110,7 @@ def _choose_modes(run: Run, section: RaySection, usual: Sequence[str], survey: S
             raise InputError(f"imaging.modes: {mode.name} ends as S, which data of Z alone do not record")
     if unused := [name for name in section.weights if name not in names]:
         raise InputError(f"{run.verb}.weights names {unused[0]}, but imaging.modes is {', '.join(names)}")
-    run.derived("imaging.modes", names)
+    run.context.derived["imaging.modes"] = names
     return modes
 
 
@@ -123,7 +123,7 @@ def _turn_deg(run: Run, section: RaySection, survey: Survey) -> float:
             f"{run.verb}.strike_deg = {strike_deg:g} is within {90 - _WIDEST_TURN_DEG:g}° of the profile's "
             f"azimuth, {profile_deg:.1f}°, and a line along strike cannot image structure across it"
         )
-    run.derived(f"{run.verb}.strike_deg", strike_deg % 180)
+    run.context.derived[f"{run.verb}.strike_deg"] = strike_deg % 180
     return turn_deg
 
 
@@ -139,7 +139,7 @@ def _ewald_points(
                 f"{run.verb}.ewald_points_km: [{x_km:g}, {z_km:g}] must be [x, z], with z between "
                 f"{depths_km[0] + 0:g} and {depths_km[1]:g} km"
             )
-    run.derived(f"{run.verb}.ewald_points_km", points_km)
+    run.context.derived[f"{run.verb}.ewald_points_km"] = points_km
     return points_km
 
 
@@ -157,11 +157,11 @@ def _check_memory(run: Run, survey: Survey, modes: int, grid: StackGrid, max_hz:
     """Refuse a stack that the master could not hold, before its axes are made."""
     rows, columns = grid.shape
     lags = 6 * max_hz * survey.traces.shape[-1] * survey.sample_interval_s
-    per_point = (16 + 4 * modes / run.team.size) * len(survey.events) + 80 * modes + 400
+    per_point = (16 + 4 * modes / run.context.team.size) * len(survey.events) + 80 * modes + 400
     needed = rows * (columns * per_point + _TABLE_BYTES_PER_ROW) + 2 * bank_bytes(len(survey.stations), lags)
     check_fits(
         f"a stack of {rows:.4g} x {columns:.4g} points up to {max_hz:g} Hz",
         needed,
-        memory_limit_bytes(run),
+        run.context.memory_limit_bytes(run.config.solver.memory_gb),
         "narrow imaging.x_km or imaging.z_km, or lower band.max_hz",
     )

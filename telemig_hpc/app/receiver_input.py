@@ -8,19 +8,18 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from telemig_hpc.app.model_input import load_model
-from telemig_hpc.app.receiver_settings import window_recipes
+from telemig_hpc.app.receiver_settings import window_options
 from telemig_hpc.app.run import Run
-from telemig_hpc.app.sharing import map_in_batches
 from telemig_hpc.app.survey_input import load_survey, profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout, survey_records
 from telemig_hpc.data.rejections import Rejection, nothing_left
 from telemig_hpc.data.survey import Survey, profile_attributes
+from telemig_hpc.imaging.models import load_model
 from telemig_hpc.methods.receiver import functions as making
 from telemig_hpc.methods.receiver.surface import least_leakage_speeds
-from telemig_hpc.methods.receiver.windows import Windows, cut_windows, join_windows
+from telemig_hpc.methods.receiver.windows import RecordWindows, cut_windows, join_windows
 from telemig_hpc.numerics.grouping import places_by
 from telemig_hpc.processing.records import ground_records, surface_speeds
 
@@ -47,13 +46,15 @@ def load_functions(run: Run, waves: Sequence[str] | None = None, needs_array: bo
         from telemig_hpc.io.field.importing import import_functions
 
         functions, rejections = import_functions(data.receiver_functions, *profile_ends(run))
-        run.attributes |= profile_attributes(functions)
-        model = load_model(run, station_layout(functions))
+        run.profile = profile_attributes(functions)
+        model = load_model(
+            run.config.model.source, station_layout(functions), run.config.imaging, run.context
+        )
     else:
-        survey, rejections = load_survey(run, waves or ("P",))
-        model = load_model(run, survey)
+        survey, rejections = load_survey(run, waves or ("P",)), run.context.rejections
+        model = load_model(run.config.model.source, survey, run.config.imaging, run.context)
         source = run.config.rf.source or ("array" if needs_array else "station")
-        run.derived("rf.source", source)
+        run.context.derived["rf.source"] = source
         functions = _make(run, survey, model, waves or "PS", source == "array", rejections)
     if missing := set(waves or ()) - set(functions.records["wave"]):
         raise InputError(f"the data hold no usable record of incident {missing.pop()}, which this run needs")
@@ -75,7 +76,7 @@ def map_functions(
     """`function` of consecutive parts of the records, on all ranks."""
     count = len(functions.records)
     parts = np.array_split(np.arange(count), -(-count // _RECORDS_PER_TASK))
-    return map_in_batches(run, title, function, map(functions.select, parts), len(parts))
+    return run.context.map(title, function, map(functions.select, parts), len(parts))
 
 
 def _key(run: Run) -> str:
@@ -96,14 +97,14 @@ def _make(
     is_estimated = settings.surface_speeds == "estimated"
     if is_estimated:
         _estimate_speeds(events)
-    recipe = making.FunctionRecipe(
+    options = making.FunctionOptions(
         settings.rotation, is_estimated, settings.source_window_s, run.config.processing.source_duration_s
     )
-    parts = list(map_in_batches(run, "sources", partial(making.with_sources, recipe, from_array), events))
+    parts = list(run.context.map("sources", partial(making.with_sources, options, from_array), events))
     del events
     records = [part.records for part in parts]
     if settings.method == "simultaneous":
-        by_wave = ([part for part in parts if part.recipe.wave == wave] for wave in waves)
+        by_wave = ([part for part in parts if part.options.wave == wave] for wave in waves)
         bins = settings.azimuth_bin_deg, settings.slowness_bin_s_per_km
         wholes = [join_windows(own) for own in by_wave if own]
         parts = [
@@ -111,11 +112,11 @@ def _make(
         ]
         records = [making.merged_record(part.records) for part in parts]
     traces, fits, errors = zip(
-        *map_in_batches(run, "deconvolution", making.receiver_functions, parts), strict=True
+        *run.context.map("deconvolution", making.receiver_functions, parts), strict=True
     )
     functions = ReceiverFunctionSet(
         records=np.concatenate(records),
-        lags_s=parts[0].recipe.deconvolution.lags * survey.sample_interval_s,
+        lags_s=parts[0].options.deconvolution.lags * survey.sample_interval_s,
         traces=np.concatenate(traces),
         rotation=settings.rotation,
         profile_azimuth_deg=survey.profile_azimuth_deg,
@@ -135,10 +136,10 @@ def _make(
 
 def _windows(
     run: Run, survey: Survey, model: Model, waves: Sequence[str], rejections: list[Rejection]
-) -> list[Windows]:
+) -> list[RecordWindows]:
     if len(survey.components) == 1:
         raise InputError("receiver functions need horizontal components, and the data hold Z alone")
-    recipes, given = window_recipes(run, survey), run.config.rf.surface_speeds
+    options_by_wave, given = window_options(run, survey), run.config.rf.surface_speeds
     speeds = surface_speeds(survey, model)
     if isinstance(given, tuple):
         speeds = np.full(len(survey.stations), given[0]), np.full(len(survey.stations), given[1])
@@ -157,14 +158,14 @@ def _windows(
         records, notes = ground_records(survey, event, speeds)
         rejections.extend(notes)
         own = rows[event, [columns[station] for station in records.stations]]
-        return (recipes[survey.incident_wave(event)], records, own) if len(own) else None
+        return (options_by_wave[survey.incident_wave(event)], records, own) if len(own) else None
 
     wanted = [event for event in range(len(survey.events)) if survey.incident_wave(event) in waves]
     if not wanted:
         raise InputError(f"the data hold no event of incident {' or '.join(waves)}; see data.phases")
     events = []
-    for windows, notes in map_in_batches(
-        run, "windows", cut_windows, filter(None, map(task, wanted)), len(wanted)
+    for windows, notes in run.context.map(
+        "windows", cut_windows, filter(None, map(task, wanted)), len(wanted)
     ):
         rejections.extend(notes)
         events += [windows] if len(windows.records) else []
@@ -173,7 +174,7 @@ def _windows(
     return events
 
 
-def _estimate_speeds(events: list[Windows]) -> None:
+def _estimate_speeds(events: list[RecordWindows]) -> None:
     """Replace each station's surface speeds, in the rows of these windows, by those of least leakage."""
     records, ratios = (
         np.concatenate([getattr(each, name) for each in events]) for name in ("records", "ratios")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from telemig_hpc.app.defaults import choose_band
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.imaging.defaults import choose_band
 from telemig_hpc.methods.receiver.deconvolve import Deconvolution
-from telemig_hpc.methods.receiver.windows import TAPER_S, WindowRecipe
+from telemig_hpc.methods.receiver.windows import TAPER_S, WindowOptions
 
 _USUAL_GAUSSIAN = {"P": 2.5, "S": 1.0}
 # The Gaussian is down to a tenth at a / 2.07 Hz, and to a thousandth at 0.84 a Hz.
@@ -18,18 +18,20 @@ _FIRST_LAG_S = -10.0
 _SOURCE_S = 35.0
 
 
-def window_recipes(run: Run, survey: Survey) -> dict[str, WindowRecipe]:
+def window_options(run: Run, survey: Survey) -> dict[str, WindowOptions]:
     """For incident "P" and "S", with the same lags."""
     settings, given = run.config.rf, run.config.band
-    band = choose_band(run, survey, _HZ_PER_GAUSSIAN * (settings.gaussian or _USUAL_GAUSSIAN["P"]))
+    band = choose_band(
+        survey, run.config.band, _HZ_PER_GAUSSIAN * (settings.gaussian or _USUAL_GAUSSIAN["P"]), run.context
+    )
     gaussian = min(_GAUSSIAN_PER_HZ * band.max_hz, np.inf if given.max_hz else _USUAL_GAUSSIAN["P"])
     min_hz = given.min_hz or min(band.min_hz, _USUAL_MIN_HZ)
     longest_s = _longest_lag_s(survey)
     first_s, last_s = settings.lags_s or (_FIRST_LAG_S, longest_s)
     lags_s = first_s, min(last_s, longest_s)
-    run.derived("rf.gaussian", settings.gaussian or gaussian)
-    run.derived("rf.lags_s", lags_s)
-    run.derived("band.min_hz", min_hz)
+    run.context.derived["rf.gaussian"] = settings.gaussian or gaussian
+    run.context.derived["rf.lags_s"] = lags_s
+    run.context.derived["band.min_hz"] = min_hz
 
     spans_s = {
         "P": (first_s - TAPER_S, min(last_s + _SOURCE_S, longest_s)),
@@ -39,13 +41,13 @@ def window_recipes(run: Run, survey: Survey) -> dict[str, WindowRecipe]:
         include={"method", "water_level", "damping", "max_spikes", "min_improvement"}
     )
     shared["margins_s"] = TAPER_S, spans_s["P"][1] - lags_s[1]
-    recipes = {}
+    options_by_wave = {}
     for wave, usual in (("P", gaussian), ("S", min(gaussian, _USUAL_GAUSSIAN["S"]))):
         own = Deconvolution(
             survey.sample_interval_s, lags_s, settings.gaussian or usual, band.max_hz, **shared
         )
-        recipes[wave] = WindowRecipe(wave, spans_s[wave], min_hz, own, settings.min_signal_to_noise)
-    return recipes
+        options_by_wave[wave] = WindowOptions(wave, spans_s[wave], min_hz, own, settings.min_signal_to_noise)
+    return options_by_wave
 
 
 def _longest_lag_s(survey: Survey) -> float:

@@ -13,19 +13,20 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from telemig_hpc.app.config import Config, ConfigSource, load_config
+from telemig_hpc.app.config import Config, ConfigSource, data_key, load_config
 from telemig_hpc.app.folder import RunFolder, without_products
 from telemig_hpc.app.identity import Identity, input_files
 from telemig_hpc.app.logs import RunLog
-from telemig_hpc.app.threads import thread_count
 from telemig_hpc.app.verb_files import further_names
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.rejections import Rejection, write_rejections
 from telemig_hpc.parallel import stopping
 from telemig_hpc.parallel.checkpoint import read_checkpoint, write_checkpoint
 from telemig_hpc.parallel.communicator import world
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.journal import JournalPlace
-from telemig_hpc.parallel.progress import Progress
 from telemig_hpc.parallel.team import Team, lead
+from telemig_hpc.parallel.threads import thread_count
 from telemig_hpc.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -36,33 +37,39 @@ _JOURNAL = "journal"
 
 
 class Run:
-    """`attributes` go into every HDF5 output. They grow as defaults are derived from the data.
-
-    `stations_km`, as (station, x y), are for the figures' maps.
-    """
+    """Its `context` is what methods are given. `profile` and `stations_km`, as (station, x y), are set
+    when the data are loaded, for the outputs' attributes and the figures' maps."""
 
     def __init__(self, verb: str, config: Config, team: Team, folder: RunFolder, run_log: RunLog) -> None:
-        self.verb, self.config, self.team = verb, config, team
-        self.show_progress = sys.stderr.isatty()
-        self.progress = Progress(self.show_progress)
+        self.verb, self.config = verb, config
+        self.context = Context(
+            show_progress=sys.stderr.isatty(),
+            listeners={"rejections": self._write_rejections},
+            store=self,
+            team=team,
+            data_name=data_key(config),
+        )
+        self.profile: dict[str, Any] = {}
         self.stations_km: np.ndarray | None = None
-        self._folder, self._log = folder, run_log
-        self._settings = config.model_dump(mode="json")
-        self.attributes: dict[str, Any] = {
-            "verb": verb,
-            "config": json.dumps(self._settings),
-            "versions": json.dumps(versions()),
-        }
+        self._folder, self._log, self._versions = folder, run_log, json.dumps(versions())
 
     @property
     def directory(self) -> Path:
         return self._folder.path
 
-    def derived(self, key: str, value: Any) -> None:
-        """Record the value that a setting, such as "band.max_hz", has been given."""
-        section, name = key.split(".")
-        self._settings[section][name] = value
-        self.attributes["config"] = json.dumps(self._settings, default=lambda item: item.tolist())
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """For every HDF5 output. They grow as defaults are derived from the data."""
+        resolved = self.config.model_dump(mode="json")
+        for dotted, value in self.context.derived.items():
+            section, key = dotted.split(".")
+            resolved[section][key] = value
+        config = json.dumps(resolved, default=lambda item: item.tolist())
+        return (
+            {"verb": self.verb, "config": config, "versions": self._versions}
+            | self.profile
+            | self.context.notes
+        )
 
     def path(self, name: str) -> Path:
         """Where to write a file. Call it only once the input has been checked: it may clear an older run."""
@@ -101,6 +108,9 @@ class Run:
                 # Or the next save would put it in the place of the good one.
                 self._folder.discard(name)
         return None
+
+    def _write_rejections(self, rejections: Sequence[Rejection]) -> None:
+        write_rejections(self.path("rejected.csv"), rejections)
 
 
 class Verb(Protocol[Result]):

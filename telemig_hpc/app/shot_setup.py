@@ -5,17 +5,16 @@ import logging
 import numpy as np
 from scipy import ndimage
 
-from telemig_hpc.app.limits import refuse_volume
-from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.survey_input import profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.sampling import usable_hz
+from telemig_hpc.imaging.models import load_model, refuse_volume
 from telemig_hpc.inversion.splines import SplineField
 from telemig_hpc.io.shot_geometry import Placement
 from telemig_hpc.io.shots import Shots, read_shots
-from telemig_hpc.methods.shots.bins import Binning, Bins, Moveout
+from telemig_hpc.methods.shots.bins import Bins, Moveout, ShotBinning
 from telemig_hpc.methods.shots.layout import ShotLayout
 from telemig_hpc.methods.shots.method import ShotProblem
 from telemig_hpc.numerics.tapers import Band
@@ -52,7 +51,7 @@ def plan_shots(run: Run) -> ShotProblem:
             f"of {np.ptp(bins.x_km):.3g} by {bottom_km - top_km:.3g} km"
         )
     bridge_km = max(2 * wavelength_km, 2.5 * station_spacing_km(np.unique(positions.source_x_km)))
-    binning = Binning(
+    binning = ShotBinning(
         shots,
         bins,
         moveout,
@@ -84,8 +83,8 @@ def _load(run: Run) -> tuple[Shots, Model]:
     if config.data.shots is None:
         raise InputError("data.shots must name a SEG-Y file")
     start, end = profile_ends(run)
-    refuse_volume(run)
-    model = load_model(run)
+    refuse_volume(run.config.model.source, run.verb)
+    model = load_model(run.config.model.source, None, run.config.imaging, run.context)
     placement = Placement((start, end) if start and end else None, config.annihilator.first_receiver_km)
     return read_shots(config.data.shots, placement), model
 
@@ -166,8 +165,8 @@ def _band(run: Run, shots: Shots, unaliased_hz: float) -> Band:
     band = Band(min_hz, max_hz)
     if not (band.shape(frequencies_hz) * spectrum).max() > _SILENT * spectrum.max():
         raise InputError(f"{shots.path} holds no signal between band.min_hz and band.max_hz = {max_hz:g}")
-    run.derived("band.min_hz", min_hz)
-    run.derived("band.max_hz", max_hz)
+    run.context.derived["band.min_hz"] = min_hz
+    run.context.derived["band.max_hz"] = max_hz
     return band
 
 
@@ -203,7 +202,7 @@ def _splines(run: Run, layout: ShotLayout) -> SplineField:
     ):
         if spacing_km < finest_km:
             raise InputError(f"inversion.spline_{name}_km must be at least the grid's {finest_km:.3g} km")
-        run.derived(f"inversion.spline_{name}_km", spacing_km)
+        run.context.derived[f"inversion.spline_{name}_km"] = spacing_km
         first, last = getattr(settings, f"target_{name}_km") or (-np.inf, np.inf)
         if first >= high or last <= low:
             raise InputError(f"inversion.target_{name}_km lies outside the section, {low:g} to {high:g} km")
@@ -225,7 +224,7 @@ def _stages_hz(run: Run, band: Band) -> tuple[float, ...]:
             f"inversion.stages_hz must lie between 1.5 times band.min_hz and band.max_hz: "
             f"{1.5 * band.min_hz:g} to {band.max_hz:g} Hz"
         )
-    run.derived("inversion.stages_hz", stages_hz)
+    run.context.derived["inversion.stages_hz"] = stages_hz
     return stages_hz
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from telemig_hpc.app.defaults import datum_km
 from telemig_hpc.app.run import Run
 from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.imaging.defaults import datum_km
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ def given_geometry(run: Run) -> Survey | None:
     """The survey that the config names, with its stations levelled, since the free surface is flat."""
     if run.config.data.survey is None and not run.config.data.waveforms:
         return None
-    survey = load_survey(run)[0]
+    survey = load_survey(run)
     if np.ptp(survey.station_elevation_km) > 0:
         log.info("the free surface is flat, so all stations are put at their median elevation")
     level_km = np.full(len(survey.stations), -datum_km(survey))
@@ -71,7 +71,7 @@ def _even_stations(run: Run, model: Model, max_hz: float) -> tuple[np.ndarray, n
         raise InputError(
             f"simulation.station_spacing_km = {spacing_km:g} gives over {_MOST_STATIONS} stations"
         )
-    run.derived("simulation.station_spacing_km", spacing_km)
+    run.context.derived["simulation.station_spacing_km"] = spacing_km
     x_km, y_km = np.meshgrid(
         *(np.arange(first, last + spacing_km / 1000, spacing_km) for first, last in spans)
     )
@@ -90,8 +90,8 @@ def _even_events(run: Run, is_volume: bool) -> tuple[np.ndarray, np.ndarray]:
         azimuths_deg = np.where(angles_deg > 0, 270.0, 90.0)
     azimuths_deg = np.array(settings.back_azimuth_deg or azimuths_deg)
     if not settings.is_explosive:
-        run.derived("simulation.incidence_deg", angles_deg)
-        run.derived("simulation.back_azimuth_deg", azimuths_deg)
+        run.context.derived["simulation.incidence_deg"] = angles_deg
+        run.context.derived["simulation.back_azimuth_deg"] = azimuths_deg
     return angles_deg, azimuths_deg
 
 

@@ -1,29 +1,30 @@
 """The survey of a run, from its file or from field files, and the account of what was left out."""
 
 import logging
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from telemig_hpc.app.config import Settings
 from telemig_hpc.app.run import Run
-from telemig_hpc.app.sharing import map_in_batches
-from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point, chosen_profile
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.survey import Survey, event_fields, profile_attributes, read_survey, select_events
+from telemig_hpc.imaging.models import ModelSource
+from telemig_hpc.io.field.scratch import ScratchStore
 from telemig_hpc.io.field.settings import FieldSettings
-from telemig_hpc.io.field.spool import Spool
 from telemig_hpc.numerics.tapers import Band
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.processing.source_stack import source_regions, stack_region
 
 log = logging.getLogger(__name__)
+Setup = TypeVar("Setup")
 
 _STACK_LOW_HZ, _STACK_HZ, _STACK_MARGIN = 0.02, 2.1, 1.2
 _SLOWEST_P_S_PER_KM = 0.085  # at teleseismic distances
@@ -31,7 +32,7 @@ _VERBS_WITH_SP = ("ccp", "elastic")
 _PHASES = {"P": ("P", "PKIKP"), "S": ("S",)}
 
 
-def load_survey(run: Run, waves: Sequence[str] | None = None) -> tuple[Survey, list[Rejection]]:
+def load_survey(run: Run, waves: Sequence[str] | None = None) -> Survey:
     """`waves`, of "P" and "S", are those cut from field files unless `data.phases` says otherwise."""
     data, waves = run.config.data, waves or _imaged_waves(run)
     if (data.survey is None) == (not data.waveforms):
@@ -47,9 +48,10 @@ def load_survey(run: Run, waves: Sequence[str] | None = None) -> tuple[Survey, l
         survey = replace(survey, incident_phases=("S",) * len(survey.events))
     if data.stack_within_deg:
         survey = _stacked(run, survey, data.stack_within_deg)
-    run.attributes |= profile_attributes(survey)
+    run.profile = profile_attributes(survey)
     run.stations_km = np.column_stack([survey.station_x_km, survey.station_y_km])
-    return survey, rejections
+    run.context.rejections += rejections
+    return survey
 
 
 def profile_ends(run: Run) -> tuple[Point | None, Point | None]:
@@ -57,17 +59,6 @@ def profile_ends(run: Run) -> tuple[Point | None, Point | None]:
     if (profile.start is None) != (profile.end is None):
         raise InputError("profile.start and profile.end must be given together")
     return profile.start, profile.end
-
-
-def write_rejections(run: Run, rejections: Sequence[Rejection]) -> None:
-    files.write_table(run.path("rejected.csv"), Rejection._fields, rejections)
-    for row in rejections:
-        if row.event and not row.station:
-            log.info(
-                "left out event %s: %s%s", row.event, row.reason, f" ({row.detail})" if row.detail else ""
-            )
-    if counts := Counter(row.reason for row in rejections if row.station or not row.event):
-        log.info("rejected.csv: %s", "; ".join(f"{count} {reason}" for reason, count in counts.most_common()))
 
 
 def _imaged_waves(run: Run) -> list[str]:
@@ -91,8 +82,8 @@ def _from_field_files(run: Run, waves: Sequence[str]) -> tuple[Survey, list[Reje
         phases=data.phases or tuple(phase for wave in waves for phase in _PHASES[wave]),
         **data.model_dump(include={"before_s", "after_s", "min_signal_to_noise", "remove_response"}),
     )
-    run.derived("data.phases", settings.phases)
-    return prepare_survey(settings, partial(map_in_batches, run, "field files"))
+    run.context.derived["data.phases"] = settings.phases
+    return prepare_survey(settings, partial(run.context.map, "field files"))
 
 
 def _stacked(run: Run, survey: Survey, within_deg: float) -> Survey:
@@ -107,17 +98,17 @@ def _stacked(run: Run, survey: Survey, within_deg: float) -> Survey:
     max_hz = min(_STACK_MARGIN * (run.config.band.max_hz or _STACK_HZ), usable_hz(survey.sample_interval_s))
     stack = partial(stack_region, Band(min(max_hz / 20, _STACK_LOW_HZ), max_hz))
     fields: list[dict[str, Any]] = []
-    with closing(Spool()) as spool:
-        for stacked in map_in_batches(
-            run, "regions", stack, map(partial(select_events, survey), regions), len(regions)
+    with closing(ScratchStore()) as scratch:
+        for stacked in run.context.map(
+            "regions", stack, map(partial(select_events, survey), regions), len(regions)
         ):
             fields.append(event_fields(stacked))
-            spool.put(fields[-1].pop("traces"))
+            scratch.put(fields[-1].pop("traces"))
         joined: dict = {name: np.concatenate([own[name] for own in fields]) for name in fields[0]}
         joined |= {
             name: tuple(joined[name].tolist()) for name in fields[0] if isinstance(fields[0][name], tuple)
         }
-        return replace(survey, traces=spool.mapped((len(regions), *survey.traces.shape[1:])), **joined)
+        return replace(survey, traces=scratch.mapped((len(regions), *survey.traces.shape[1:])), **joined)
 
 
 def _on_profile(survey: Survey, start: Point, end: Point) -> Survey:
@@ -133,3 +124,11 @@ def _on_profile(survey: Survey, start: Point, end: Point) -> Survey:
         profile_azimuth_deg=profile.azimuth_deg,
         profile_origin=start,
     )
+
+
+def run_set_up(
+    run: Run, set_up: Callable[[Survey, ModelSource, Settings, Context], Setup], kind: type[Settings]
+) -> Setup:
+    """A method's set-up, on the run's survey and model. The settings are checked before records are read."""
+    settings, model = run.config.settings(kind), run.config.model.source
+    return set_up(load_survey(run), model, settings, run.context)

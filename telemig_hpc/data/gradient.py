@@ -1,6 +1,6 @@
 """A misfit's gradient, and its file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.model import named_axes, write_axes
+from telemig_hpc.data.provenance import Provenance
 
 _ARRAYS = ("spline_z_km", "spline_x_km", "gradient", "z_km", "x_km", "kernel")
 _OF_VOLUMES = ("spline_y_km", "y_km")
@@ -30,6 +31,7 @@ class Gradient:
     kernel: np.ndarray
     y_km: np.ndarray | None = None
     spline_y_km: np.ndarray | None = None
+    provenance: Provenance | None = field(default=None, repr=False)
 
     @property
     def parameters(self) -> tuple[str, ...]:

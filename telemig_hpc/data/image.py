@@ -9,6 +9,7 @@ import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.model import named_axes, write_axes
+from telemig_hpc.data.provenance import Provenance
 
 _FIXED = {"image", "illumination", "event_images", "mode_images"}
 
@@ -39,6 +40,7 @@ class Image:
     mode_images: np.ndarray | None = None
     illumination: np.ndarray | None = None
     extras: dict[str, Extra] = field(default_factory=dict)
+    provenance: Provenance | None = field(default=None, repr=False)
 
 
 def read_image(path: str | Path) -> Image:

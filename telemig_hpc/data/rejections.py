@@ -1,10 +1,15 @@
 """The account of what a run leaves out."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 class Rejection(NamedTuple):
@@ -27,3 +32,15 @@ def nothing_left(key: str, rejections: Sequence[Rejection]) -> InputError:
         f"{key}: no usable record is left; the commonest reason is '{reason}', "
         f"{count} of {len(rejections)} times ({': '.join(filter(None, (where, example.detail)))})"
     )
+
+
+def write_rejections(path: Path, rejections: Sequence[Rejection]) -> None:
+    """Write the table, and sum it up in the log."""
+    files.write_table(path, Rejection._fields, rejections)
+    for row in rejections:
+        if row.event and not row.station:
+            log.info(
+                "left out event %s: %s%s", row.event, row.reason, f" ({row.detail})" if row.detail else ""
+            )
+    if counts := Counter(row.reason for row in rejections if row.station or not row.event):
+        log.info("rejected.csv: %s", "; ".join(f"{count} {reason}" for reason, count in counts.most_common()))

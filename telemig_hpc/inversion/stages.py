@@ -27,7 +27,7 @@ class Fit(NamedTuple):
     held_out: np.ndarray
 
 
-class Method(Objective, Protocol):
+class StagedMethod(Objective, Protocol):
     """`stages_hz` are the stages' top frequencies. `fit` belongs to the last `value`."""
 
     stages_hz: tuple[float, ...]
@@ -94,7 +94,7 @@ class State:
 
 
 def run_stages(
-    method: Method,
+    method: StagedMethod,
     state: State,
     optimiser: str,
     max_iterations: int,
@@ -117,11 +117,11 @@ def run_stages(
     log.info("stopped after %d iterations: %s", state.iteration, reason)
 
 
-def _max_hz(method: Method, state: State) -> float:
+def _max_hz(method: StagedMethod, state: State) -> float:
     return method.stages_hz[min(state.stage, len(method.stages_hz) - 1)]
 
 
-def _open_stage(method: Method, state: State) -> None:
+def _open_stage(method: StagedMethod, state: State) -> None:
     state.design = method.design_stage(_max_hz(method, state), state.point)
     if state.design is None:
         _close_stage(method, state, gain=0)
@@ -132,7 +132,7 @@ def _open_stage(method: Method, state: State) -> None:
     _record(method, state, state.iterate)
 
 
-def _iterate(method: Method, state: State, optimiser: str) -> None:
+def _iterate(method: StagedMethod, state: State, optimiser: str) -> None:
     assert state.iterate is not None
     previous = state.iterate
     guess = state.design.get("first_step") if state.design and not len(previous.steps) else None
@@ -160,13 +160,13 @@ def _iterate(method: Method, state: State, optimiser: str) -> None:
     _close_stage(method, state, gain)
 
 
-def _close_stage(method: Method, state: State, gain: float) -> None:
+def _close_stage(method: StagedMethod, state: State, gain: float) -> None:
     state.is_converged = state.stage >= len(method.stages_hz) - 1 and gain < _STAGE_GAIN
     state.design, state.iterate = None, None
     state.stage += 1
 
 
-def _record(method: Method, state: State, iterate: Iterate) -> None:
+def _record(method: StagedMethod, state: State, iterate: Iterate) -> None:
     misfit, terms = method.fit
     held_out = float(terms.sum()) if terms.size else np.nan
     norm = float(np.linalg.norm(iterate.gradient))

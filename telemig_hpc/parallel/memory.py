@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from telemig_hpc.data.errors import InputError
@@ -65,3 +66,12 @@ def _group_limits() -> Iterator[int]:
             for path in (_GROUPS / own / "memory.max", _GROUPS / "memory" / own / "memory.limit_in_bytes"):
                 if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
                     yield int(text)
+
+
+def check_fits(what: str, needed_bytes: float, allowed_bytes: float, remedy: str) -> None:
+    if needed_bytes > allowed_bytes:
+        # Rounded up, so that the figure will do as the setting.
+        raise InputError(
+            f"{what} needs about {np.ceil(needed_bytes / 1e7) / 100:g} GB, but solver.memory_gb and the free "
+            f"memory allow {allowed_bytes / 1e9:.3g}; {remedy}"
+        )

@@ -20,8 +20,6 @@ class Team:
 
     def __init__(self, communicator: Communicator) -> None:
         self.size = communicator.size
-        # A plan stands in for a job that has other ranks, on other machines.
-        self.is_plan = False
         self._communicator = communicator
         self._members: list[Any] = []
         self._shares: list[list[Any]] | None = None

@@ -24,7 +24,7 @@ _DIRECT_PERIODS = 1.5
 
 
 @dataclass(frozen=True)
-class SeparationRecipe:
+class SeparationOptions:
     """`components` principal components make up the incident field. `is_areal` is for a 3-D run."""
 
     band: Band
@@ -56,20 +56,20 @@ class SeparatedEvent:
 
 
 def separate_event(
-    recipe: SeparationRecipe, records: EventRecords
+    options: SeparationOptions, records: EventRecords
 ) -> tuple[SeparatedEvent | None, list[Rejection]]:
     """The event, or None if too little of it is usable, and a row for each record left out or turned over."""
-    if not is_an_array(records.y_km, records.x_km, recipe.is_areal):
-        return None, [_too_few(recipe, records)]
+    if not is_an_array(records.y_km, records.x_km, options.is_areal):
+        return None, [_too_few(options, records)]
     starts = records.start_time_s - records.expected_time_s
     gathers = [
-        make_gather(traces, starts - starts.min(), records.sample_interval_s, recipe.band)
+        make_gather(traces, starts - starts.min(), records.sample_interval_s, options.band)
         for traces in records.traces.swapaxes(0, 1)
     ]
     onset = -starts.min() if records.onset_is_known else find_onset(gathers[0])
-    length_km = np.hypot(np.ptp(records.x_km), recipe.is_areal * np.ptp(records.y_km))
+    length_km = np.hypot(np.ptp(records.x_km), options.is_areal * np.ptp(records.y_km))
     largest_delay_s = _CRUSTAL_DELAY_S + _TILT_S_PER_KM * length_km
-    alignment = align(gathers[0], onset, largest_delay_s, _neighbours(recipe, records))
+    alignment = align(gathers[0], onset, largest_delay_s, _neighbours(options, records))
 
     kept = abs(alignment.correlations) >= _LEAST_CORRELATION
     notes = []
@@ -78,28 +78,28 @@ def separate_event(
             reason = "reversed polarity (turned over and kept)" if is_kept else "P wave unlike the array's"
             notes.append(Rejection(records.name, station, reason, f"correlation {correlation:.2f}"))
     records, delays = records.select(kept), alignment.delays_s[kept]
-    if not is_an_array(records.y_km, records.x_km, recipe.is_areal):
-        return None, [*notes, _too_few(recipe, records)]
+    if not is_an_array(records.y_km, records.x_km, options.is_areal):
+        return None, [*notes, _too_few(options, records)]
     gathers = [replace(gather, spectra=gather.spectra[kept]).advanced(delays) for gather in gathers]
     gains = np.sign(alignment.correlations[kept]) * _even_gains(
-        gathers[0], onset, _neighbours(recipe, records)
+        gathers[0], onset, _neighbours(options, records)
     )
     gathers = [replace(gather, spectra=gather.spectra * gains[:, None]) for gather in gathers]
-    return _deconvolved(recipe, records, gathers, onset, records.expected_time_s + delays), notes
+    return _deconvolved(options, records, gathers, onset, records.expected_time_s + delays), notes
 
 
 def _deconvolved(
-    recipe: SeparationRecipe,
+    options: SeparationOptions,
     records: EventRecords,
     gathers: list[Gather],
     onset_s: float,
     arrival_s: np.ndarray,
 ) -> SeparatedEvent:
-    first, period = gathers[0], recipe.band.period_s
-    source = estimate_source(first, onset_s, recipe.source_duration_s)
+    first, period = gathers[0], options.band.period_s
+    source = estimate_source(first, onset_s, options.source_duration_s)
     noise = noise_power(first, source.begin_s)
     inverse = inverse_filter(source.spectrum, noise, first.shape > 0) * first.shape
-    last = max(min(recipe.longest_lag_s, first.span_s[1] - onset_s), period)
+    last = max(min(options.longest_lag_s, first.span_s[1] - onset_s), period)
     wanted = np.flatnonzero((first.lags_s >= -_DIRECT_PERIODS * period) & (first.lags_s <= last))
     wanted = wanted[np.argsort(first.lags_s[wanted])]
     lags = first.lags_s[wanted]
@@ -111,7 +111,7 @@ def _deconvolved(
     waves[:, 0] -= np.outer(source.amplitudes, pulse)
     direct = ramp(abs(lags), _DIRECT_PERIODS * period, _DIRECT_PERIODS * period / 2)
     variation = np.zeros_like(waves[:, 0])
-    loadings, waveforms = leading_components((waves[:, 0] * direct)[:, direct > 0], recipe.components - 1)
+    loadings, waveforms = leading_components((waves[:, 0] * direct)[:, direct > 0], options.components - 1)
     variation[:, direct > 0] = loadings @ waveforms
     waves[:, 0] *= (1 - direct) * (lags > 0)
     # Conversions come too early for such a mute. P that leaks through the rotation is a pulse at zero lag.
@@ -121,7 +121,7 @@ def _deconvolved(
     waves *= ramp(lags, last, 0.9 * last)
     for group in (waves[:, :1], waves[:, 1:]):
         loudness = np.sqrt((group**2).sum(axis=(1, 2)))
-        limit = _LOUDEST_CODA * running_median(loudness, _neighbours(recipe, records))
+        limit = _LOUDEST_CODA * running_median(loudness, _neighbours(options, records))
         group *= np.minimum(1, limit / np.maximum(loudness, 1e-300))[:, None, None]
     return SeparatedEvent(
         records=records,
@@ -137,12 +137,12 @@ def _deconvolved(
     )
 
 
-def _neighbours(recipe: SeparationRecipe, records: EventRecords) -> np.ndarray | None:
-    return nearest_stations(np.column_stack([records.y_km, records.x_km])) if recipe.is_areal else None
+def _neighbours(options: SeparationOptions, records: EventRecords) -> np.ndarray | None:
+    return nearest_stations(np.column_stack([records.y_km, records.x_km])) if options.is_areal else None
 
 
-def _too_few(recipe: SeparationRecipe, records: EventRecords) -> Rejection:
-    where = "spread over an area" if recipe.is_areal else "apart along the line"
+def _too_few(options: SeparationOptions, records: EventRecords) -> Rejection:
+    where = "spread over an area" if options.is_areal else "apart along the line"
     detail = f"{len(records.stations)} usable; at least {FEWEST_STATIONS}, {where}, are needed"
     return Rejection(records.name, "", "too few stations", detail)
 

@@ -1,7 +1,6 @@
 """Choosing the back end, the method and the group size from the memory that each rank has."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 from telemig_hpc.data.errors import InputError
@@ -69,7 +68,7 @@ def allowed_solvers(settings: SolverSettings, ranks: int) -> list[SolverSettings
         raise InputError(f"solver.group_size = {settings.group_size} does not divide the {ranks} rank(s)")
     options = []
     if settings.key_needing_petsc is None:
-        options.append(replace(settings, backend="embedded", method="direct", group_size=1))
+        options.append(settings.changed(backend="embedded", method="direct", group_size=1))
     if settings.backend == "embedded":
         return options
     sizes = [
@@ -77,7 +76,7 @@ def allowed_solvers(settings: SolverSettings, ranks: int) -> list[SolverSettings
     ]
     asked = "direct" if settings.low_rank_tolerance else settings.method
     return options + [
-        replace(settings, backend="petsc", method=method, group_size=size)
+        settings.changed(backend="petsc", method=method, group_size=size)
         for method in ("direct", "iterative")
         if asked in ("auto", method)
         for size in sizes

@@ -35,7 +35,7 @@ class _Strip(NamedTuple):
     averaging: np.ndarray  # weights on the whole axis, and none in the grid's absorbing layers
 
 
-class Columns:
+class ColumnPreconditioner:
     """`rows` are those of this rank's planes of depth, and `stretches` are those of the lateral axes.
 
     A rank transforms its own planes, and then solves its share of the modes over all depths.

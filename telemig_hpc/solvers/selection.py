@@ -1,7 +1,5 @@
 """Making the solver that the settings name."""
 
-from dataclasses import replace
-
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.parallel import memory
 from telemig_hpc.parallel.communicator import Communicator
@@ -12,8 +10,6 @@ from telemig_hpc.solvers.embedded import EmbeddedSolver
 from telemig_hpc.solvers.protocol import Factors, Solver, WaveOperator
 from telemig_hpc.solvers.settings import SolverSettings
 
-__all__ = ["SolverSettings", "create_solver", "factor_operator", "shared_solver"]
-
 
 def create_solver(settings: SolverSettings, group: Group | None = None) -> Solver:
     """`auto` is the embedded solver, which is the faster on one rank, unless a setting asks for PETSc.
@@ -21,7 +17,7 @@ def create_solver(settings: SolverSettings, group: Group | None = None) -> Solve
     A caller that gives no group solves whole matrices directly, whatever the method and the group size.
     """
     if group is None:
-        settings = replace(settings, method="direct", group_size=1)
+        settings = settings.changed(method="direct", group_size=1)
     if (key := settings.key_needing_petsc) is None:
         return EmbeddedSolver(settings.precision, settings.factorisation)
     if reason := petsc.unavailable_because():

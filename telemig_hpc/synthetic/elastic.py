@@ -10,7 +10,8 @@ from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass
 from telemig_hpc.parallel.progress import Progress
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.synthetic.elastic_sources import Explosion, Source
 from telemig_hpc.waves.elastic import ElasticOperator, relative_cost, unknowns_per_node
 from telemig_hpc.waves.grid import Extent
@@ -27,7 +28,7 @@ BLOCK = 32
 
 
 @dataclass(frozen=True)
-class ElasticStage:
+class ElasticDomain:
     """The free surface is the extent's top. Plane waves start at its base, where the model is uniform."""
 
     model: Model
@@ -44,7 +45,7 @@ class ElasticStage:
         x_km: np.ndarray,
         max_hz: float,
         sampling: float,
-    ) -> "ElasticStage":
+    ) -> "ElasticDomain":
         """It holds the stations, the explosions, and all of the model that the waves cross on their way."""
         wavelength_km = float(model.vp_km_s[-1].mean()) / max_hz
         bottom_km, low, high = model.z_km[-1], x_km.min(), x_km.max()
@@ -89,9 +90,9 @@ class ElasticWaves:
     """One rank's share of the solves. Sources with the same |p_y| share a factorisation."""
 
     def __init__(
-        self, communicator: Communicator, stage: ElasticStage, settings: SolverSettings, show_progress: bool
+        self, communicator: Communicator, domain: ElasticDomain, settings: SolverSettings, show_progress: bool
     ) -> None:
-        self._communicator, self._stage = communicator, stage
+        self._communicator, self._domain = communicator, domain
         self._solver = create_solver(settings)
         self._progress = Progress(show_progress and communicator.rank == 0)
 
@@ -109,7 +110,7 @@ class ElasticWaves:
         """Displacement shaped (source, station, down/x/y, frequency), for time going as exp(-iωt)."""
         signed = np.array([source.cross_slowness_s_per_km for source in sources]).round(9)
         crosses, groups, sizes = np.unique(abs(signed), return_inverse=True, return_counts=True)
-        bands = [self._stage.band(omega.real / (2 * np.pi)) for omega in angular_frequencies]
+        bands = [self._domain.band(omega.real / (2 * np.pi)) for omega in angular_frequencies]
         responses = np.zeros((len(sources), len(x_km), 3, len(bands)), complex)
         shape = len(bands), len(crosses)
         record: Pass[list[int]] = Pass(
@@ -121,7 +122,7 @@ class ElasticWaves:
             shape,
         )
         tasks = np.argwhere(np.ones(shape, bool) if record.earlier is None else ~record.earlier)
-        nodes = [self._stage.nodes(band) for band in range(len(_BANDS))]
+        nodes = [self._domain.nodes(band) for band in range(len(_BANDS))]
         costs = np.array(
             [relative_cost(nodes[bands[f]], unknowns_per_node(crosses[g]), sizes[g]) for f, g in tasks]
         )
@@ -130,7 +131,7 @@ class ElasticWaves:
         for share in record.rounds(listed, own.sum()):
             for frequency, group in share:
                 if bands[frequency] != band:
-                    band, mesh = bands[frequency], self._stage.mesh(bands[frequency])
+                    band, mesh = bands[frequency], self._domain.mesh(bands[frequency])
                 omega, events = angular_frequencies[frequency], np.flatnonzero(groups == group)
                 operator = ElasticOperator(mesh, omega, crosses[group])
                 motion = self._surface_motion(operator, [sources[event] for event in events.tolist()], x_km)

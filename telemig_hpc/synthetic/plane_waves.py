@@ -1,6 +1,5 @@
 """Acoustic plane waves that rise through a section or a volume to a free surface."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,9 +11,10 @@ from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass
 from telemig_hpc.parallel.progress import Progress
 from telemig_hpc.solvers.costs import Cost, solve_cost
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
+from telemig_hpc.synthetic.acoustic_domain import AcousticDomain
 from telemig_hpc.synthetic.open_sides import OpenSides, inside
-from telemig_hpc.synthetic.stage import Stage
 from telemig_hpc.waves.grid import Grid
 from telemig_hpc.waves.helmholtz import Helmholtz
 
@@ -25,8 +25,8 @@ _SPLINE_DEGREE = 5
 
 def _cost(grid: Grid, settings: SolverSettings) -> Cost:
     """Each rank factors whole matrices by itself."""
-    own = replace(settings, method="direct", group_size=1)
-    return solve_cost(grid.shape, replace(own, backend="petsc" if own.key_needing_petsc else "embedded"))
+    own = settings.changed(method="direct", group_size=1)
+    return solve_cost(grid.shape, own.changed(backend="petsc" if own.key_needing_petsc else "embedded"))
 
 
 def working_bytes(grid: Grid, events: int, settings: SolverSettings) -> float:
@@ -39,9 +39,13 @@ class PlaneWaves:
     """One rank's share of the solves. In 3-D all events share a factorisation; in 2-D, those of one |p_y|."""
 
     def __init__(
-        self, communicator: Communicator, stage: Stage, settings: SolverSettings, show_progress: bool
+        self,
+        communicator: Communicator,
+        domain: AcousticDomain,
+        settings: SolverSettings,
+        show_progress: bool,
     ) -> None:
-        self._communicator, self._stage, self._settings = communicator, stage, settings
+        self._communicator, self._domain, self._settings = communicator, domain, settings
         self._solver = create_solver(settings)
         self._progress = Progress(show_progress and communicator.rank == 0)
 
@@ -55,10 +59,13 @@ class PlaneWaves:
 
         Each wave passes x = y = 0, at the depth of the stage's base, at time zero.
         """
-        stage, lateral = self._stage, len(self._stage.extent) - 1
+        domain, lateral = self._domain, len(self._domain.extent) - 1
         across, along = slice(lateral, None), slice(lateral - 1, None, -1)
         crosses, groups = np.unique(abs(slownesses[:, across]).sum(axis=1).round(9), return_inverse=True)
-        grids, shape = [stage.grid(omega.real / (2 * np.pi)) for omega in omegas], (len(omegas), len(crosses))
+        grids, shape = (
+            [domain.grid(omega.real / (2 * np.pi)) for omega in omegas],
+            (len(omegas), len(crosses)),
+        )
         responses = np.zeros((len(slownesses), len(places_km), len(omegas)), complex)
         record: Pass[list[int]] = Pass(
             self._communicator, journal, "simulating", [omegas.real], [responses.view(float)], shape
@@ -67,7 +74,7 @@ class PlaneWaves:
         factor_s, column_s = np.array([_cost(grid, self._settings)[:2] for grid in grids]).T
         costs = (factor_s[:, None] + np.outer(column_s, np.bincount(groups)))[tuple(tasks.T)]
         own = plan.assign(costs, self._communicator.size) == self._communicator.rank
-        speeds_on = lru_cache(maxsize=1)(stage.speeds)
+        speeds_on = lru_cache(maxsize=1)(domain.speeds)
         listed = self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())
         for share in record.rounds(listed, own.sum()):
             for frequency, group in share:
@@ -91,13 +98,13 @@ class PlaneWaves:
         places_km: np.ndarray,
     ) -> np.ndarray:
         """Shaped (station, event). Slownesses and places are along the grid's lateral axes, in its order."""
-        stage, step_km, row = self._stage, grid.spacing_km, self._stage.source_row(grid)
-        matrix = Helmholtz(grid, speeds, omega, stage.base_speed_km_s, cross).matrix()
+        domain, step_km, row = self._domain, grid.spacing_km, self._domain.source_row(grid)
+        matrix = Helmholtz(grid, speeds, omega, domain.base_speed_km_s, cross).matrix()
         # Damping makes a wave that started long before time zero very large, so the clock starts with it.
         origins = np.where(slownesses < 0, np.array(grid.shape[1:]) - 1, 0)
         first_s = (slownesses * (grid.origin_km[1:] + step_km * origins)).sum(axis=1)
-        rising = np.sqrt(stage.base_speed_km_s**-2 - cross**2 - (slownesses**2).sum(axis=1))
-        first_s -= rising * (grid.axes[0][row] - stage.extent[0][1])
+        rising = np.sqrt(domain.base_speed_km_s**-2 - cross**2 - (slownesses**2).sum(axis=1))
+        first_s -= rising * (grid.axes[0][row] - domain.extent[0][1])
         rows = self._top_rows(grid, matrix, omega * step_km * slownesses, origins)
 
         squares = speeds[0, ..., None] ** -2.0 - cross**2
@@ -105,10 +112,12 @@ class PlaneWaves:
         # A stencil's energy flux is sin(kh)/kh of the true one, which would tie amplitudes to speed.
         top, base = (
             np.sinc(omega * step_km * np.sqrt(own + 0j) / np.pi)
-            for own in (squares, stage.base_speed_km_s**-2 - cross**2)
+            for own in (squares, domain.base_speed_km_s**-2 - cross**2)
         )
         at_stations = _interpolated(grid, slope * np.sqrt(top / base), places_km)
-        return at_stations * stage.surface_speed_km_s / (-2j * omega * step_km) * np.exp(1j * omega * first_s)
+        return (
+            at_stations * domain.surface_speed_km_s / (-2j * omega * step_km) * np.exp(1j * omega * first_s)
+        )
 
     def _top_rows(
         self, grid: Grid, matrix: sparse.csr_array, steps: np.ndarray, origins: np.ndarray
@@ -118,7 +127,7 @@ class PlaneWaves:
         for first in range(0, len(steps), BLOCK):
             own = slice(first, first + BLOCK)
             sources = OpenSides(
-                grid, matrix, self._stage.source_row(grid), steps[own].T, origins[own].T
+                grid, matrix, self._domain.source_row(grid), steps[own].T, origins[own].T
             ).sources()
             fields = factors.solve(sources.reshape(grid.size, -1).astype(self._solver.dtype, copy=False))
             rows.append(fields.reshape(sources.shape)[:2].copy())

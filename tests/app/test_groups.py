@@ -22,7 +22,7 @@ SETTINGS = {
 RUNS = """
 import json, signal, sys
 import telemig_hpc
-from telemig_hpc.imaging.task import SolvedTask, TaskSolver
+from telemig_hpc.methods.rtm.task import SolvedTask, TaskSolver
 from telemig_hpc.parallel.launcher import launcher_rank
 
 solve, nbytes = TaskSolver.solve, SolvedTask.nbytes

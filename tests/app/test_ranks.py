@@ -66,7 +66,7 @@ def test_no_memory_to_keep_fields_in(config, tmp_path, monkeypatch):
 FAILING = """
 import sys
 from telemig_hpc.app.command_line import main
-from telemig_hpc.imaging.task import TaskSolver
+from telemig_hpc.methods.rtm.task import TaskSolver
 from telemig_hpc.parallel.launcher import launcher_rank
 
 if launcher_rank() == int(sys.argv[1]):

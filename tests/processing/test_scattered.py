@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.processing.records import event_records, surface_speeds
 from telemig_hpc.processing.regrid import LineFit
-from telemig_hpc.processing.scattered import SeparationRecipe, separate_event
+from telemig_hpc.processing.scattered import SeparationOptions, separate_event
 from telemig_hpc.synthetic.layered import gaussian_pulse
 from tests.cases import MOHO_KM, STATIONS_KM, flat_model, flat_survey
 
@@ -22,7 +22,7 @@ def one_event(**options):
 
 def separate(survey):
     records, rejected = event_records(survey, 0, *surface_speeds(survey, flat_model()))
-    event, notes = separate_event(SeparationRecipe(Band(0.05, 1.0), 20), records)
+    event, notes = separate_event(SeparationOptions(Band(0.05, 1.0), 20), records)
     return event, {row.station: row.reason for row in rejected + notes}
 
 

@@ -5,14 +5,14 @@ import pytest
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from telemig_hpc.parallel.group import Group
-from telemig_hpc.solvers.columns import Columns
+from telemig_hpc.solvers.columns import ColumnPreconditioner
 from tests.solvers.waves import operator_of
 
 
 def parts_of(operator):
     matrix = operator.matrix()
     source = np.random.default_rng(0).normal(size=(operator.grid.size, 2)) @ [1, 1j]
-    return matrix, Columns(matrix, operator.grid.shape, operator.stretches[1:], Group()), source
+    return matrix, ColumnPreconditioner(matrix, operator.grid.shape, operator.stretches[1:], Group()), source
 
 
 @pytest.mark.parametrize("shape", [(30, 45), (14, 17, 21)])

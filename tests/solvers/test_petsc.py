@@ -10,7 +10,8 @@ from scipy.sparse.linalg import spsolve
 
 from telemig_hpc.data.errors import InputError, RunError
 from telemig_hpc.solvers import petsc
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
 from tests.launching import run_python
 
 pytestmark = [pytest.mark.petsc, pytest.mark.timeout(120)]

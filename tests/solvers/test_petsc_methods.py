@@ -7,7 +7,8 @@ import pytest
 
 from telemig_hpc.data.errors import RunError
 from telemig_hpc.parallel.group import Group
-from telemig_hpc.solvers.selection import SolverSettings, create_solver, factor_operator
+from telemig_hpc.solvers.selection import create_solver, factor_operator
+from telemig_hpc.solvers.settings import SolverSettings
 from tests.launching import run_python
 from tests.solvers.waves import SECTION, VOLUME, error_of, operator_of
 
@@ -15,7 +16,7 @@ pytestmark = [pytest.mark.petsc, pytest.mark.timeout(300)]
 
 
 def factors_of(operator, **settings):
-    return factor_operator(create_solver(SolverSettings("petsc", **settings), Group()), operator)
+    return factor_operator(create_solver(SolverSettings(backend="petsc", **settings), Group()), operator)
 
 
 @pytest.mark.parametrize("shape", [SECTION, VOLUME])
@@ -63,7 +64,7 @@ methods = [{"method": "direct"}, {"low_rank_tolerance": 1e-4}, {"method": "itera
 for size, shape in [(2, SECTION), (2, VOLUME), (3, (2, 80))]:
     group = communicator.split(size)
     for method in methods if group.size > 1 else []:
-        solver = create_solver(SolverSettings("petsc", tolerance=1e-9, **method), group)
+        solver = create_solver(SolverSettings(backend="petsc", tolerance=1e-9, **method), group)
         for roughness, counts in [(0.08, [3, 0, 1]), (0.04, [0, 1, 2])][: 1 + (len(shape) == 2)]:
             operator, rows = operator_of(shape, roughness), []
             whole = operator.matrix

@@ -8,7 +8,8 @@ from scipy.special import hankel1
 from telemig_hpc.data.model import Model
 from telemig_hpc.solvers.embedded import EmbeddedSolver
 from telemig_hpc.solvers.frontal.factors import FrontalFactors
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.solvers.superlu import SuperLUFactors
 from telemig_hpc.waves.elastic import ElasticOperator
 from telemig_hpc.waves.elements import ORDER
@@ -184,7 +185,7 @@ def test_the_other_back_ends_solve_it_too(backend):
     matrix = operator.matrix()
     if backend == "petsc":
         pytest.importorskip("petsc4py")
-        factors = create_solver(SolverSettings("petsc")).factor(matrix, operator.elements)
+        factors = create_solver(SolverSettings(backend="petsc")).factor(matrix, operator.elements)
     else:
         factors = SuperLUFactors(matrix, operator.elements, np.dtype(complex))
     wanted = np.random.default_rng(0).standard_normal((matrix.shape[0], 2)) + 0j

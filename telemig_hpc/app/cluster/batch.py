@@ -7,10 +7,10 @@ from pathlib import Path
 
 from telemig_hpc.app.cluster.planning import Forecast, Plan
 from telemig_hpc.app.config import Config
-from telemig_hpc.app.sections.cluster import Cluster
-from telemig_hpc.app.threads import thread_count
+from telemig_hpc.app.sections.cluster import ClusterSettings
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.parallel.stopping import STOPPED_STATUS
+from telemig_hpc.parallel.threads import thread_count
 
 # Against the plan, which is good to about 30% in memory and a factor of two in time.
 _MEMORY_MARGIN, _TIME_MARGIN = 1.3, 2.0
@@ -67,7 +67,7 @@ def size_request(config: Config, plan: Plan) -> Request:
 
 
 def batch_script(
-    cluster: Cluster, request: Request, plugin: str, command: list[str], out: Path, overwrite: bool
+    cluster: ClusterSettings, request: Request, plugin: str, command: list[str], out: Path, overwrite: bool
 ) -> str:
     """`command` is the run's, less `--overwrite`. A restarted job may pass that again: the run resumes."""
     folder, threads = Path.cwd(), thread_count()

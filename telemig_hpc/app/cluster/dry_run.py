@@ -69,7 +69,6 @@ def load_verb(name: str) -> Verb[Any]:
 def dry_run(name: str, config: Config) -> DryRun:
     """Raises the InputError that the run would. Nothing is written outside a temporary folder."""
     verb, team, arguments = load_verb(name), _DryTeam(Communicator()), ()
-    team.is_plan = True
     with (
         tempfile.TemporaryDirectory() as scratch,
         closing(open_folder(name, verb, config, Path(scratch), overwrite=False)) as folder,
@@ -78,6 +77,7 @@ def dry_run(name: str, config: Config) -> DryRun:
         run_log.setLevel(logging.WARNING)
         held_bytes = 0
         run = Run(name, config, team, folder, run_log)
+        run.context.is_plan, run.context.planned_ranks = True, config.cluster.ranks
         try:
             if name not in _WITHOUT_SOLVES:
                 verb.body(run)

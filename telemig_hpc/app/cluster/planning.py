@@ -89,7 +89,7 @@ class Plan:
 
 
 def make_plan(verb: str, config: Config) -> Plan:
-    dry, settings = dry_run(verb, config), SolverSettings(**config.solver.model_dump())
+    dry, settings = dry_run(verb, config), config.solver
     # The appraisal verbs build the same problem, but solve it any number of times.
     if verb in ("migrate", "gradient", "invert") and (problem := dry.argument(Problem)):
         return _scalar_plan(verb, dry, problem, config, settings)

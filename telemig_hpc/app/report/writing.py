@@ -22,7 +22,7 @@ from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.plotting.evidence import draw_record_states, draw_separated, record_states
 from telemig_hpc.plotting.records import draw_map
 from telemig_hpc.processing.records import event_records, surface_speeds
-from telemig_hpc.processing.scattered import SeparationRecipe, separate_event
+from telemig_hpc.processing.scattered import SeparationOptions, separate_event
 
 Found = TypeVar("Found")
 _SEPARATING = (
@@ -123,7 +123,7 @@ def _data(
     if model is None or past.record["verb"] not in _SEPARATING or not (band["min_hz"] and band["max_hz"]):
         return parts
     is_areal = model.y_km is not None
-    recipe = SeparationRecipe(
+    options = SeparationOptions(
         Band(band["min_hz"], band["max_hz"]),
         _SHOWN_LAG_S,
         is_areal=is_areal,
@@ -132,7 +132,7 @@ def _data(
     # Conversions grow with slowness, so of the fullest events the slowest shows the most.
     for event in np.lexsort((-survey.slowness_s_per_km, -(states == 1).sum(axis=1)))[:3]:
         records = event_records(survey, int(event), *surface_speeds(survey, model))[0]
-        if separated := records and separate_event(recipe, records)[0]:
+        if separated := records and separate_event(options, records)[0]:
             caption = "The best-recorded event, aligned on P, separated and deconvolved."
             return [*parts, written.figure("separated", draw_separated, separated, is_areal, caption=caption)]
     return parts

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from telemig_hpc.app.sections.base import Count, Number, Positive, Section
+from telemig_hpc.data.settings import Count, Number, Positive, Section
 
 
-class Annihilator(Section):
+class AnnihilatorSettings(Section):
     source: Literal["line", "point"] = Field(
         "line",
         description="`line` for 2-D synthetics. `point` converts the phase and spreading of real shots.",

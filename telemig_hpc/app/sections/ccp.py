@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from telemig_hpc.app.sections.base import Count, Positive, Section
+from telemig_hpc.data.settings import Count, Positive, Section
 
 
-class Ccp(Section):
+class CcpSettings(Section):
     volume: bool | None = Field(
         None,
         description="Make a volume, not a profile. Default: if the model is 3-D or `imaging.y_km` is set.",

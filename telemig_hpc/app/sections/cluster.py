@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from telemig_hpc.app.sections.base import Count, Names, Positive, Section
+from telemig_hpc.data.settings import Count, Names, Positive, Section
 
 
 def _one_word(text: str) -> str:
@@ -22,7 +22,7 @@ def _options(lines: tuple[str, ...]) -> tuple[str, ...]:
 Word = Annotated[str, AfterValidator(_one_word)]
 
 
-class Cluster(Section):
+class ClusterSettings(Section):
     resumable = frozenset(
         {"ranks", "ranks_per_node", "time_limit_minutes", "partition", "account", "mpi", "sbatch_options"}
         | {"setup", "warning_s", "max_restarts", "save_interval_s"}

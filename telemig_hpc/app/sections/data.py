@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from telemig_hpc.app.sections.base import InputPath, InputPaths, Names, Number, Positive, Section
+from telemig_hpc.data.settings import InputPath, InputPaths, Names, Number, Positive, Section
 from telemig_hpc.io.field.settings import FieldSettings
 
 
-class Data(Section):
+class DataSettings(Section):
     survey: InputPath | None = Field(None, description="A survey file, as `prepare` and `simulate` write.")
     waveforms: InputPaths = Field((), description="Field files instead: a glob, a folder, or a list of them.")
     inventory: InputPaths = Field(
@@ -38,7 +38,7 @@ class Data(Section):
     )
 
 
-class Profile(Section):
+class ProfileSettings(Section):
     start: tuple[Number, Number] | None = Field(
         None, description="Latitude and longitude of x = 0. Default: the best line through the stations."
     )

@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from telemig_hpc.app.sections.base import Number
 from telemig_hpc.app.sections.rays import RaySection
+from telemig_hpc.data.settings import Number
 
 
-class Grt(RaySection):
+class GrtSettings(RaySection):
     jacobian: Literal["single", "azimuth", "slowness"] = Field(
         "single", description="Count each event singly, or integrate over back azimuth or over slowness."
     )

@@ -2,10 +2,10 @@
 
 from pydantic import Field, field_validator
 
-from telemig_hpc.app.sections.base import Count, Number, Positive, Section, Span
+from telemig_hpc.data.settings import Count, Number, Positive, Section, Span
 
 
-class HKappa(Section):
+class HKappaSettings(Section):
     vp_km_s: Positive | None = Field(
         None, ge=1, le=9, description="The crust's mean Vp. Default: that of `[model]`, or 6.3 without one."
     )

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from telemig_hpc.app.sections.base import Number, Positive, Section
+from telemig_hpc.data.settings import Number, Positive, Section
 
 
 class RaySection(Section):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from telemig_hpc.app.sections.base import Count, Number, Positive, Section, Span
+from telemig_hpc.data.settings import Count, Number, Positive, Section, Span
 
 
 def _rotation_name(value: Any) -> Any:
@@ -12,7 +12,7 @@ def _rotation_name(value: Any) -> Any:
     return {"PSVSH": "PSV", "ZRT": "RTZ"}.get(name, name) if isinstance(name, str) else name
 
 
-class ReceiverFunctions(Section):
+class ReceiverFunctionSettings(Section):
     rotation: Annotated[Literal["RTZ", "LQT", "PSV"], BeforeValidator(_rotation_name)] = Field(
         "PSV", description="`RTZ`, `LQT`, or `PSV` for P-SV-SH with the free surface removed."
     )

@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from telemig_hpc.app.sections.base import Count, Number, Positive, Section, Span
+from telemig_hpc.data.settings import Count, Number, Positive, Section, Span
 
 Angle = Annotated[Number, Field(ge=-60, le=60)]
 
 
-class Simulation(Section):
+class SimulationSettings(Section):
     physics: Literal["acoustic", "elastic"] = Field(
         "acoustic", description="`acoustic` records Z alone; `elastic` records Z, N and E, with conversions."
     )

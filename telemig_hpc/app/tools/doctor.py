@@ -9,10 +9,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from telemig_hpc.app.threads import thread_count
 from telemig_hpc.data.errors import InputError, RunError
 from telemig_hpc.parallel.launcher import launcher_name, launcher_rank
 from telemig_hpc.parallel.library import Library, find_library
+from telemig_hpc.parallel.threads import thread_count
 
 if TYPE_CHECKING:
     from telemig_hpc.parallel.communicator import Communicator
@@ -127,7 +127,7 @@ def _check_solve(communicator: "Communicator", backend: str) -> list[str]:
     truth = np.random.default_rng(communicator.rank).normal(size=(grid.size, 2, 2)) @ np.array([1, 1j])
     fault = None
     try:
-        solver = create_solver(SolverSettings(backend))
+        solver = create_solver(SolverSettings(backend=backend))
         found = solver.factor(matrix, grid.shape).solve((matrix @ truth).astype(solver.dtype))
         error = float(np.linalg.norm(found - truth) / np.linalg.norm(truth))
         fault = None if error < _LARGEST_ERROR else f"its error is {error:.1e}"

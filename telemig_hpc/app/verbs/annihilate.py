@@ -2,22 +2,28 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from telemig_hpc.app.iteration import iterate
-from telemig_hpc.app.limits import check_fits, memory_limit_bytes
-from telemig_hpc.app.outputs import save_image, save_model
+from telemig_hpc.app.outputs import save_history, save_image, save_model, write_history
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.shot_setup import plan_shots
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
+from telemig_hpc.inversion.iteration import iterate
 from telemig_hpc.methods.shots.angle_gathers import write_angle_gathers
-from telemig_hpc.methods.shots.continuation import Sinking, fewest_surveys, survey_bytes, working_bytes
+from telemig_hpc.methods.shots.continuation import (
+    DownwardContinuation,
+    fewest_surveys,
+    survey_bytes,
+    working_bytes,
+)
 from telemig_hpc.methods.shots.layout import SLABS_FOR_IMAGE, ShotLayout
 from telemig_hpc.methods.shots.method import AnnihilatorMethod, ShotProblem
 from telemig_hpc.methods.shots.rays import curvature_bytes, gather_mask
 from telemig_hpc.methods.shots.results import migrate_shots
+from telemig_hpc.parallel.memory import check_fits
 from telemig_hpc.parallel.team import Shared
 
 log = logging.getLogger(__name__)
@@ -32,11 +38,15 @@ _FAINTEST_MASK = 0.01
 def annihilate(run: Run) -> Model:
     """Annihilator tomography of shot gathers (de Hoop et al.). Writes model.h5, image.h5 and history.csv."""
     problem = plan_shots(run)
-    sinking = start_sinking(run, problem)
-    state = iterate(run, AnnihilatorMethod(problem, sinking), problem.field.size)
+    continuation = start_continuation(run, problem)
+    run.context.listeners["history"] = partial(write_history, run)
+    state = iterate(
+        AnnihilatorMethod(problem, continuation), problem.field.size, run.config.inversion, run.context
+    )
+    save_history(run, state.rows)
     model = problem.model(state.answer)
     top_km = run.config.imaging.z_km[0] if run.config.imaging.z_km else -np.inf
-    image, gathers = migrate_shots(problem, sinking, image_layout(run, problem), model, top_km)
+    image, gathers = migrate_shots(problem, continuation, image_layout(run, problem), model, top_km)
     save_model(run, model, problem.layout.start, image)
     save_image(run, image, model)
     write_angle_gathers(run.path("gathers.h5"), gathers, run.attributes)
@@ -49,16 +59,16 @@ def annihilate(run: Run) -> Model:
 
 def image_layout(run: Run, problem: ShotProblem) -> ShotLayout:
     sampling = run.config.imaging.points_per_wavelength or SLABS_FOR_IMAGE
-    run.derived("imaging.points_per_wavelength", sampling)
+    run.context.derived["imaging.points_per_wavelength"] = sampling
     return replace(problem.layout, slabs_per_wavelength=sampling)
 
 
-def start_sinking(run: Run, problem: ShotProblem) -> Shared[Sinking]:
+def start_continuation(run: Run, problem: ShotProblem) -> Shared[DownwardContinuation]:
     """Check that the job fits and has something to fit, and have every rank bin its own frequencies."""
     layout, bins = problem.layout, problem.layout.bins
-    limit = memory_limit_bytes(run)
+    limit = run.context.memory_limit_bytes(run.config.solver.memory_gb)
     reserved = _BASE_BYTES + curvature_bytes(layout, problem.field)
-    needed = reserved + _least_bytes(problem, image_layout(run, problem), run.team.size)
+    needed = reserved + _least_bytes(problem, image_layout(run, problem), run.context.team.size)
     what = f"a line of {bins.nodes} nodes {bins.spacing_km:.3g} km apart"
     check_fits(what, needed, limit, "lower band.max_hz, or narrow imaging.x_km")
     reference = layout.slowness(layout.start)[:, layout.transform.interior].mean(axis=1)
@@ -78,7 +88,9 @@ def start_sinking(run: Run, problem: ShotProblem) -> Shared[Sinking]:
         layout.band.min_hz,
         layout.band.max_hz,
     )
-    return run.team.create(Sinking, problem.binning, problem.frequencies_hz, limit - reserved)
+    return run.context.team.create(
+        DownwardContinuation, problem.binning, problem.frequencies_hz, limit - reserved
+    )
 
 
 def _least_bytes(problem: ShotProblem, finest: ShotLayout, ranks: int) -> float:

@@ -5,18 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from telemig_hpc.app.ccp_setup import Grid, plan_grid
+from telemig_hpc.app.ccp_setup import CcpGrid, plan_grid
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.receiver_input import SECTIONS, load_functions, map_functions
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.sharing import map_in_batches
-from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image, read_image
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import DIRECT, ReceiverFunctionSet
+from telemig_hpc.data.rejections import write_rejections
 from telemig_hpc.imaging.modes import known_names
-from telemig_hpc.methods.receiver.ccp.binning import Binned, Binning, bin_depths
+from telemig_hpc.methods.receiver.ccp.binning import Binned, CcpBinning, bin_depths
 from telemig_hpc.methods.receiver.ccp.curvature import wavefront_curvature
 from telemig_hpc.methods.receiver.ccp.mapping import Mapping, Samples, map_to_depth
 from telemig_hpc.methods.receiver.rays import PHASES
@@ -50,7 +49,7 @@ def ccp(run: Run) -> Image:
             "no conversion point lies in the image; see imaging.x_km, z_km and ccp.half_width_km"
         )
     image = _combined(grid, modes, stacks, events, run.config.ccp.bootstrap > 0)
-    write_rejections(run, rejections)
+    write_rejections(run.path("rejected.csv"), rejections)
     save_image(run, image)
     if run.config.output.figures:
         from telemig_hpc.methods.receiver.ccp.figures import draw_ccp
@@ -63,18 +62,18 @@ def _modes(run: Run) -> tuple[str, ...]:
     modes = known_names(run.config.imaging.modes or ("Ps",), PHASES)
     if "PpPp" in modes and run.config.rf.source == "station":
         raise InputError('imaging.modes: PpPp needs rf.source = "array", since a station\'s own P holds it')
-    run.derived("imaging.modes", modes)
+    run.context.derived["imaging.modes"] = modes
     return modes
 
 
 def _stack(
-    run: Run, mode: str, functions: ReceiverFunctionSet, model: Model, grid: Grid, events: tuple[str, ...]
+    run: Run, mode: str, functions: ReceiverFunctionSet, model: Model, grid: CcpGrid, events: tuple[str, ...]
 ) -> Binned:
     settings, phase, records = run.config.ccp, PHASES[mode], functions.records
     is_curved = (
         grid.z_km[-1] > _PLANE_WAVE_DEPTH_KM if settings.own_slowness is None else settings.own_slowness
     )
-    run.derived("ccp.own_slowness", bool(is_curved))
+    run.context.derived["ccp.own_slowness"] = bool(is_curved)
     curvature = wavefront_curvature(phase, model, grid.ray_z_km) if is_curved and phase.p_legs < 0 else None
     lead = len(grid.ray_z_km) - len(grid.z_km)
     mapping = Mapping(phase, model, grid.ray_z_km, lead, settings.earth_flattening, curvature)
@@ -89,17 +88,17 @@ def _stack(
 
     numbers = np.searchsorted(np.array(events, object), records["event"]) if events else None
     weights, half_width_km = record_weights(functions), settings.half_width_km or np.inf
-    binning = Binning(grid.lateral_km, weights, settings.bootstrap, len(events), numbers, half_width_km)
+    binning = CcpBinning(grid.lateral_km, weights, settings.bootstrap, len(events), numbers, half_width_km)
     slabs = [slice(first, first + _DEPTHS_PER_TASK) for first in range(0, len(grid.z_km), _DEPTHS_PER_TASK)]
     tasks = [(Samples(*(values[:, slab] for values in samples)), grid.radii_km[mode][slab]) for slab in slabs]
     *stacked, by_event = zip(
-        *map_in_batches(run, f"{mode} bins", partial(bin_depths, binning), tasks), strict=True
+        *run.context.map(f"{mode} bins", partial(bin_depths, binning), tasks), strict=True
     )
     return Binned._make([*map(np.concatenate, stacked), np.concatenate(by_event, axis=1)])
 
 
 def _combined(
-    grid: Grid, modes: tuple[str, ...], stacks: list[Binned], events: tuple[str, ...], has_errors: bool
+    grid: CcpGrid, modes: tuple[str, ...], stacks: list[Binned], events: tuple[str, ...], has_errors: bool
 ) -> Image:
     """The mean of the modes. They come from different lags, so their errors are taken as independent."""
     means, errors, folds, by_event = (np.array(values) for values in zip(*stacks, strict=True))

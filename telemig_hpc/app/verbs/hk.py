@@ -5,16 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from telemig_hpc.app.defaults import image_extent
 from telemig_hpc.app.receiver_input import SECTIONS, load_functions
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.sharing import map_in_batches
-from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
+from telemig_hpc.data.rejections import write_rejections
+from telemig_hpc.imaging.defaults import image_extent
 from telemig_hpc.methods.receiver.crust_model import crust_model
 from telemig_hpc.methods.receiver.h_kappa import Crust, Search, search_station
 
@@ -31,7 +30,7 @@ def hk(run: Run) -> list[Crust]:
     """H-κ stacks of each station (Zhu and Kanamori 2000). Writes hk.csv, hk.h5 and a starting model.h5."""
     settings = run.config.hk
     functions, model, rejections = load_functions(run, ("P",))
-    extent = image_extent(run, station_layout(functions), model)
+    extent = image_extent(station_layout(functions), model, run.config.imaging)
     thickness_km = _trials(*settings.thickness_km, _THICKNESS_STEP_KM)
     search = Search(thickness_km, _trials(*settings.vp_vs, _VP_VS_STEP), settings.weights, settings.bootstrap)
     speeds_km_s = [_crustal_vp_km_s(run, model, station) for station in functions.stations]
@@ -40,11 +39,11 @@ def hk(run: Run) -> list[Crust]:
             f"hk.vp_km_s: P cannot cross a crust of {max(speeds_km_s):.2f} km/s at these slownesses"
         )
     tasks = zip(functions.by_station(), speeds_km_s, strict=True)
-    results = list(map_in_batches(run, "stations", partial(search_station, search), tasks, len(speeds_km_s)))
+    results = list(run.context.map("stations", partial(search_station, search), tasks, len(speeds_km_s)))
     crusts, stacks = [crust for crust, _ in results], np.array([stack for _, stack in results])
     _summarise(crusts, functions)
 
-    write_rejections(run, rejections)
+    write_rejections(run.path("rejected.csv"), rejections)
     rows = (
         [round(float(cell), 5) if isinstance(cell, float) else cell for cell in crust] for crust in crusts
     )
@@ -70,7 +69,7 @@ def _crustal_vp_km_s(run: Run, model: Model, station: np.void) -> float:
     """The mean from the station down to the model's mantle, or to the greatest thickness that is searched."""
     config = run.config
     if config.hk.vp_km_s or not (config.model.file or config.model.name):
-        run.derived("hk.vp_km_s", config.hk.vp_km_s or _USUAL_VP_KM_S)
+        run.context.derived["hk.vp_km_s"] = config.hk.vp_km_s or _USUAL_VP_KM_S
         return config.hk.vp_km_s or _USUAL_VP_KM_S
     z_km = np.arange(0.125, config.hk.thickness_km[1] + 0.25, 0.25) - station["station_elevation_km"]
     column = model.at(model.vp_km_s, z_km, station["station_y_km"], station["station_x_km"])
@@ -97,7 +96,7 @@ def _starting_model(run: Run, crusts: list[Crust], extent: tuple[tuple[float, fl
     # The multiples meet the Moho about half its depth to the side of a station.
     thickness_km = float(np.median([crust.thickness_km for crust in crusts]))
     smoothing_km = run.config.hk.smoothing_km or max(neighbour_spacing_km(points), thickness_km / 3)
-    run.derived("hk.smoothing_km", smoothing_km)
+    run.context.derived["hk.smoothing_km"] = smoothing_km
     counts = [int(min(np.ceil(high - low), _MOST_NODES[len(lateral)])) + 1 for low, high in lateral]
     axes = [np.linspace(*span, count) for span, count in zip(lateral, counts, strict=True)]
     z_km = np.linspace(top_km, bottom_km, int(min(np.ceil((bottom_km - top_km) / _DEPTH_STEP_KM), 2000)) + 1)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.sharing import map_in_batches
-from telemig_hpc.app.survey_input import load_survey, write_rejections
+from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.receiver_functions import survey_records
+from telemig_hpc.data.rejections import write_rejections
 from telemig_hpc.data.survey import Survey, map_survey, select_events, write_survey
 from telemig_hpc.processing.onsets import review_event
 
@@ -18,15 +18,13 @@ log = logging.getLogger(__name__)
 @verb(sections=("data", "profile", "band"), outputs=("survey.h5", "rejected.csv"), reload=map_survey)
 def prepare(run: Run) -> Survey:
     """Turn field files into a survey. Writes survey.h5, and rejected.csv for what was left out."""
-    survey, rejections = load_survey(run)
+    survey, rejections = load_survey(run), run.context.rejections
     count = len(survey.events)
     log.info("%d events on %d stations", count, len(survey.stations))
     events = (select_events(survey, [event]) for event in range(count))
-    picks_s, likeness, notes = zip(
-        *map_in_batches(run, "alignment", review_event, events, count), strict=True
-    )
+    picks_s, likeness, notes = zip(*run.context.map("alignment", review_event, events, count), strict=True)
     survey = replace(survey, picked_onset_s=np.array(picks_s))
-    write_rejections(run, [*rejections, *(row for rows in notes for row in rows)])
+    write_rejections(run.path("rejected.csv"), [*rejections, *(row for rows in notes for row in rows)])
     write_survey(run.path("survey.h5"), survey, run.attributes)
     if run.config.output.figures and np.isfinite(picks_s).any():
         from telemig_hpc.plotting.records import draw_map, draw_records

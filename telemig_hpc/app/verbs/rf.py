@@ -4,16 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from telemig_hpc.app.model_input import deep_model
 from telemig_hpc.app.receiver_input import SECTIONS, load_functions, map_functions
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.sharing import map_in_batches
-from telemig_hpc.app.survey_input import write_rejections
 from telemig_hpc.data.receiver_functions import (
     ReceiverFunctionSet,
     read_receiver_functions,
     write_receiver_functions,
 )
+from telemig_hpc.data.rejections import write_rejections
+from telemig_hpc.imaging.models import deep_model
 from telemig_hpc.methods.receiver.stacking import MOVEOUT_DEPTH_KM, correct_moveout, stack_records
 
 _PACKAGES = {"both": ("rf", "seispy"), "rf": ("rf",), "seispy": ("seispy",), "none": ()}
@@ -27,14 +26,16 @@ def rf(run: Run) -> ReceiverFunctionSet:
     settings = run.config.rf
     functions, model, rejections = load_functions(run)
     moveout = partial(
-        correct_moveout, deep_model(run, model, MOVEOUT_DEPTH_KM), settings.reference_slowness_s_per_km
+        correct_moveout,
+        deep_model(run.config.model.source, model, MOVEOUT_DEPTH_KM),
+        settings.reference_slowness_s_per_km,
     )
     corrected = np.concatenate(list(map_functions(run, "moveout", moveout, functions)))
     stacks = {
         "station_stack": stack_records(functions, corrected),
         "azimuth_stack": stack_records(functions, corrected, settings.azimuth_bin_deg),
     }
-    write_rejections(run, rejections)
+    write_rejections(run.path("rejected.csv"), rejections)
     attributes = run.attributes | {"reference_slowness_s_per_km": settings.reference_slowness_s_per_km}
     write_receiver_functions(run.path("rf.h5"), functions, attributes, corrected, stacks)
     for package in _PACKAGES[settings.sac]:
@@ -58,7 +59,5 @@ def _export(run: Run, package: str, functions: ReceiverFunctionSet) -> None:
     export = partial(export_station, package, undated_s)
     for wave in sorted(set(functions.records["wave"])):
         own = functions.of_wave(wave)
-        for contents in map_in_batches(
-            run, f"SAC for {package}", export, own.by_station(), len(own.stations)
-        ):
+        for contents in run.context.map(f"SAC for {package}", export, own.by_station(), len(own.stations)):
             run.write_all("sac", contents)

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from telemig_hpc.app.defaults import datum_km, solver_settings, unaliased_hz
 from telemig_hpc.app.elastic_simulation import check_solid, elastic_events, elastic_responses
-from telemig_hpc.app.model_input import load_model
 from telemig_hpc.app.run import Run, verb
 from telemig_hpc.app.simulation_setup import even_geometry, given_geometry
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.survey import Survey, read_survey, write_survey
+from telemig_hpc.imaging.defaults import datum_km, unaliased_hz
+from telemig_hpc.imaging.models import load_model
 from telemig_hpc.methods.rtm.budget import INTERPRETER_BYTES
 from telemig_hpc.parallel.memory import check_memory
+from telemig_hpc.synthetic.acoustic_domain import POINTS_PER_WAVELENGTH, AcousticDomain
 from telemig_hpc.synthetic.plane_waves import PlaneWaves, working_bytes
 from telemig_hpc.synthetic.recording import Recording
-from telemig_hpc.synthetic.stage import POINTS_PER_WAVELENGTH, Stage
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def simulate(run: Run) -> Survey:
     settings, geometry = run.config.simulation, given_geometry(run)
     if run.config.model.file is None and run.config.model.name is None and geometry is None:
         raise InputError('simulate needs model.file, or a model.name such as "subduction"')
-    model = load_model(run, geometry)
+    model = load_model(run.config.model.source, geometry, run.config.imaging, run.context)
     is_elastic = settings.physics == "elastic"
     if is_elastic and model.y_km is not None:
         raise InputError('simulation.physics = "elastic" takes 2-D models only, but the model has a y axis')
@@ -51,8 +51,8 @@ def simulate(run: Run) -> Survey:
     peak_hz = settings.peak_hz or max_hz / 2.5
     if not max_hz / 20 <= peak_hz <= max_hz / 2:
         raise InputError(f"simulation.peak_hz must lie between 0.05 and 0.5 of band.max_hz = {max_hz:g}")
-    run.derived("band.max_hz", max_hz)
-    run.derived("simulation.peak_hz", peak_hz)
+    run.context.derived["band.max_hz"] = max_hz
+    run.context.derived["simulation.peak_hz"] = peak_hz
     generator = np.random.default_rng(settings.seed)
     peaks_hz = peak_hz * (1 - settings.peak_spread * generator.random(len(geometry.events)))
 
@@ -89,14 +89,14 @@ def _acoustic(
         slowest = geometry.events[geometry.slowness_s_per_km.argmax()]
         raise InputError(f"event {slowest} is too slow to rise as a P wave through the model's base")
     sampling = run.config.imaging.points_per_wavelength or POINTS_PER_WAVELENGTH[len(model.axes)]
-    run.derived("imaging.points_per_wavelength", sampling)
+    run.context.derived["imaging.points_per_wavelength"] = sampling
     places_km = np.column_stack([geometry.station_x_km, geometry.station_y_km])
-    stage = Stage.of(model, top_km, places_km, slownesses, max_hz, sampling)
+    domain = AcousticDomain.of(model, top_km, places_km, slownesses, max_hz, sampling)
     # Long enough for the pulse, for noise before it, and for the multiple from below the model's base.
     before_s = 4 + 2 / lowest_peak_hz
-    deepest_s = stage.rise_times_s(np.zeros((1, 2)), model.z_km[-1])[0] + 2.5 / max_hz
+    deepest_s = domain.rise_times_s(np.zeros((1, 2)), model.z_km[-1])[0] + 2.5 / max_hz
     recording = Recording(max_hz, 2 * before_s + 2.1 * deepest_s, before_s)
-    grid, solver = stage.grid(max_hz), solver_settings(run)
+    grid, solver = domain.grid(max_hz), run.config.solver
     needed_bytes = working_bytes(grid, len(slownesses), solver) + recording.working_bytes(
         geometry.start_time_s.size
     )
@@ -106,12 +106,12 @@ def _acoustic(
         "; in a simulation, narrow the array or the model instead",
     )
     omegas = recording.angular_frequencies
-    waves = run.team.create(PlaneWaves, stage, solver, run.show_progress)
+    waves = run.context.team.create(PlaneWaves, domain, solver, run.context.show_progress)
     log.info(
         "%d events on %d stations; %d frequencies up to %.3g Hz; the finest grid is %s",
         *(len(slownesses), len(places_km), len(omegas), max_hz, " x ".join(map(str, grid.shape))),
     )
     log.info("solver: %s", waves.call(PlaneWaves.describe))
     responses = waves.call(PlaneWaves.responses, omegas, slownesses, places_km, run.journal())
-    start_time_s = slownesses @ places_km.T + stage.rise_times_s(slownesses)[:, None] - before_s
+    start_time_s = slownesses @ places_km.T + domain.rise_times_s(slownesses)[:, None] - before_s
     return recording, responses[:, :, None], start_time_s

@@ -20,9 +20,9 @@ from telemig_hpc.data.survey import Survey
 from telemig_hpc.io.earth import first_arrival, travel_times_s
 from telemig_hpc.io.field import reasons
 from telemig_hpc.io.field.matching import Event
-from telemig_hpc.io.field.record import Layout, Record
+from telemig_hpc.io.field.record import Record, RecordLayout
+from telemig_hpc.io.field.scratch import ScratchStore
 from telemig_hpc.io.field.settings import FieldSettings
-from telemig_hpc.io.field.spool import Spool
 from telemig_hpc.numerics.grouping import group_by
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,9 @@ def drop_moved(gathers: Gathers) -> tuple[Gathers, list[Rejection]]:
     return kept, rejections
 
 
-def assemble_survey(gathers: Gathers, layout: Layout, settings: FieldSettings, spool: Spool) -> Survey:
+def assemble_survey(
+    gathers: Gathers, layout: RecordLayout, settings: FieldSettings, scratch: ScratchStore
+) -> Survey:
     """Events in order of time and stations in order of x. Each event's clock starts at its origin."""
     homes = list(_usual_records(gathers).values())
     latitude_deg, longitude_deg = np.array([home.position for home in homes]).T
@@ -67,7 +69,7 @@ def assemble_survey(gathers: Gathers, layout: Layout, settings: FieldSettings, s
             "No station is within %.0f km of the profile; is it [latitude, longitude]?", abs(y_km).min()
         )
     _warn_about([record for records in gathers.values() for record in records], homes)
-    traces, start_time_s, onset_s = _lay_out(gathers, [homes[index] for index in order], layout, spool)
+    traces, start_time_s, onset_s = _lay_out(gathers, [homes[index] for index in order], layout, scratch)
     slowness_s_per_km, back_azimuth_deg = np.array([_incidence(event, profile) for event in gathers]).T
     return Survey(
         traces=traces,
@@ -114,7 +116,7 @@ def _incidence(event: Event, profile: Profile) -> tuple[float, float]:
 
 
 def _lay_out(
-    gathers: Gathers, homes: Sequence[Record], layout: Layout, spool: Spool
+    gathers: Gathers, homes: Sequence[Record], layout: RecordLayout, scratch: ScratchStore
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Traces, start times and onsets, in the window that most records hold."""
     windows = {}
@@ -126,14 +128,14 @@ def _lay_out(
     onset_s = np.array([_onsets_s(event, homes) for event in gathers])
     start_time_s = np.empty_like(onset_s)
     columns = {home.station: column for column, home in enumerate(homes)}
-    with closing(Spool()) as laid_out:
+    with closing(ScratchStore()) as laid_out:
         for row, (event, gather) in enumerate(gathers.items()):
             before, after = windows[event.phase == "S"]
             start_time_s[row] = onset_s[row] - before * layout.interval_s
             traces = np.full(shape, np.nan, np.float32)
             for record in gather:
                 column, lag = columns[record.station], before - record.onset_index
-                samples = spool.get(record.stored)[:, max(-lag, 0) : record.onset_index + after]
+                samples = scratch.get(record.stored)[:, max(-lag, 0) : record.onset_index + after]
                 traces[column, :, max(lag, 0) : max(lag, 0) + samples.shape[1]] = samples
                 start_time_s[row, column] = record.onset_sample_s - before * layout.interval_s
                 onset_s[row, column] = record.onset_s
@@ -141,7 +143,7 @@ def _lay_out(
         return laid_out.mapped((len(gathers), *shape)), start_time_s, onset_s
 
 
-def _usual_window(records: Sequence[Record], layout: Layout, wave: str) -> tuple[int, int]:
+def _usual_window(records: Sequence[Record], layout: RecordLayout, wave: str) -> tuple[int, int]:
     """How many samples most records hold before the onset, and from it on."""
     before = median_low(record.onset_index for record in records)
     after = median_low(record.stored.shape[1] - record.onset_index for record in records)

@@ -12,7 +12,7 @@ from telemig_hpc.io.earth import slownesses_s_per_km, travel_times_s
 from telemig_hpc.io.field import reasons
 from telemig_hpc.io.field.matching import Event
 from telemig_hpc.io.field.reasons import UnusableError
-from telemig_hpc.io.field.record import Layout, Record, load_record
+from telemig_hpc.io.field.record import Record, RecordLayout, load_record
 from telemig_hpc.io.field.signal_to_noise import event_signal_to_noise
 from telemig_hpc.io.field.waveforms import Reader
 from telemig_hpc.numerics.grouping import group_by
@@ -21,29 +21,29 @@ from telemig_hpc.numerics.grouping import group_by
 _MARGIN_S = 30.0
 
 
-class Loaded(NamedTuple):
+class LoadedEvent(NamedTuple):
     records: list[Record]
     rejections: list[Rejection]
 
 
-def load_event(layout: Layout, min_signal_to_noise: float, event: Event) -> Loaded:
+def load_event(layout: RecordLayout, min_signal_to_noise: float, event: Event) -> LoadedEvent:
     """The event's usable records, and a row for each other one. An event of noise has no records."""
     records, rejections = _load_stations(event, layout.for_phase(event.phase))
     if not records:
         reason, count = Counter(row.reason for row in rejections).most_common(1)[0]
         detail = f"{count} of {len(rejections)} rejected for: {reason}"
-        return Loaded([], [*rejections, Rejection(event.name, "", reasons.NO_RECORDS, detail)])
+        return LoadedEvent([], [*rejections, Rejection(event.name, "", reasons.NO_RECORDS, detail)])
     ratio = event_signal_to_noise(records, layout.interval_s, event.phase)
     if ratio < min_signal_to_noise:
         detail = (
             f"the median over stations is {ratio:.2f}, "
             f"below data.min_signal_to_noise = {min_signal_to_noise:g}"
         )
-        return Loaded([], [*rejections, Rejection(event.name, "", reasons.LOW_SIGNAL, detail)])
-    return Loaded(records, rejections)
+        return LoadedEvent([], [*rejections, Rejection(event.name, "", reasons.LOW_SIGNAL, detail)])
+    return LoadedEvent(records, rejections)
 
 
-def _load_stations(event: Event, layout: Layout) -> Loaded:
+def _load_stations(event: Event, layout: RecordLayout) -> LoadedEvent:
     stations = group_by(event.segments, lambda segment: segment.station)
     positions = [
         min(segments, key=lambda segment: segment.seconds_from(event.onset_s)).position
@@ -68,4 +68,4 @@ def _load_stations(event: Event, layout: Layout) -> Loaded:
             records.append(replace(record, slowness_s_per_km=slownesses[row], back_azimuth_deg=paths[row, 1]))
         except UnusableError as fault:
             rejections.append(Rejection(event.name, station, fault.reason, fault.detail))
-    return Loaded(records, rejections)
+    return LoadedEvent(records, rejections)

@@ -20,11 +20,11 @@ from telemig_hpc.io.field.loading import load_event
 from telemig_hpc.io.field.matching import match_events
 from telemig_hpc.io.field.metadata import Inventory, read_catalog
 from telemig_hpc.io.field.paths import find_files, on_days_of
-from telemig_hpc.io.field.record import Layout
+from telemig_hpc.io.field.record import RecordLayout
 from telemig_hpc.io.field.sampling import survey_interval_s
+from telemig_hpc.io.field.scratch import ScratchStore
 from telemig_hpc.io.field.sensors import has_horizontals, is_ground_motion
 from telemig_hpc.io.field.settings import FieldSettings
-from telemig_hpc.io.field.spool import Spool
 from telemig_hpc.io.field.waveforms import scan_files
 from telemig_hpc.numerics.grouping import group_by
 
@@ -54,7 +54,7 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
         raise _nothing_left(rejections)
 
     matched = [segment for event in events for segment in event.segments]
-    layout = Layout(
+    layout = RecordLayout(
         components=("Z", "N", "E") if has_horizontals(matched) else ("Z",),
         interval_s=survey_interval_s(matched, settings.max_hz),
         before_s=settings.before_s,
@@ -64,19 +64,19 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
     )
     if "S" in settings.phases and len(layout.components) == 1:
         raise InputError("data.phases: S needs horizontal components, and the data hold Z alone")
-    with closing(Spool()) as spool:
+    with closing(ScratchStore()) as scratch:
         gathers = {}
         loads = map_function(partial(load_event, layout, settings.min_signal_to_noise), events)
         for event, (records, rows) in zip(events, loads, strict=True):
             rejections += rows
             if records:
                 gathers[event] = [
-                    replace(record, samples=_GONE, stored=spool.put(record.samples)) for record in records
+                    replace(record, samples=_GONE, stored=scratch.put(record.samples)) for record in records
                 ]
         gathers, moved = drop_moved(gathers)
         if not gathers:
             raise _nothing_left(rejections + moved)
-        return assemble_survey(gathers, layout, settings, spool), sorted(rejections + moved)
+        return assemble_survey(gathers, layout, settings, scratch), sorted(rejections + moved)
 
 
 def on_event_days(

@@ -12,10 +12,10 @@ from telemig_hpc.io.field import reasons
 from telemig_hpc.io.field.headers import Piece, Segment
 from telemig_hpc.io.field.reasons import UnusableError
 from telemig_hpc.io.field.sampling import resample, to_velocity
+from telemig_hpc.io.field.scratch import Stored
 from telemig_hpc.io.field.screening import sound_piece
 from telemig_hpc.io.field.sensors import choose_channels, ranked_sensors, rotation_matrix
 from telemig_hpc.io.field.settings import LEAST_AFTER_S, LEAST_BEFORE_S, window_s
-from telemig_hpc.io.field.spool import Stored
 from telemig_hpc.io.field.waveforms import Reader
 from telemig_hpc.numerics.grouping import group_by
 
@@ -26,7 +26,7 @@ _NOWHERE = Stored(0, ())
 
 
 @dataclass(frozen=True)
-class Layout:
+class RecordLayout:
     """What all records of a survey share."""
 
     components: tuple[str, ...]
@@ -36,7 +36,7 @@ class Layout:
     max_hz: float | None
     remove_response: bool = False
 
-    def for_phase(self, phase: str) -> "Layout":
+    def for_phase(self, phase: str) -> "RecordLayout":
         before_s, after_s = window_s(phase, self.before_s, self.after_s)
         return replace(self, before_s=before_s, after_s=after_s)
 
@@ -63,7 +63,7 @@ class Record:
 
 
 def load_record(
-    segments: Sequence[Segment], reader: Reader, origin_s: float, travel_s: float, layout: Layout
+    segments: Sequence[Segment], reader: Reader, origin_s: float, travel_s: float, layout: RecordLayout
 ) -> Record:
     """The record of the station's best sensor that has a usable one, or else the best sensor's fault."""
     sensors = ranked_sensors(segments)
@@ -77,7 +77,12 @@ def load_record(
 
 
 def _load_sensor(
-    sensor: list[Segment], reader: Reader, origin_s: float, travel_s: float, layout: Layout, had_choice: bool
+    sensor: list[Segment],
+    reader: Reader,
+    origin_s: float,
+    travel_s: float,
+    layout: RecordLayout,
+    had_choice: bool,
 ) -> Record:
     onset_s = origin_s + travel_s
     channels = _channels(sensor, onset_s, layout)
@@ -115,7 +120,7 @@ def _load_sensor(
     )
 
 
-def _channels(sensor: list[Segment], onset_s: float, layout: Layout) -> list[list[Segment]]:
+def _channels(sensor: list[Segment], onset_s: float, layout: RecordLayout) -> list[list[Segment]]:
     """The segments of each component, those nearest the onset first."""
     nearest_first = sorted(sensor, key=lambda segment: segment.seconds_from(onset_s))
     channels = group_by(nearest_first, lambda segment: segment.channel)
@@ -139,7 +144,7 @@ def _channels(sensor: list[Segment], onset_s: float, layout: Layout) -> list[lis
     return [channels[name] for name in chosen]
 
 
-def _on_common_samples(pieces: list[Piece], layout: Layout) -> tuple[np.ndarray, int, float]:
+def _on_common_samples(pieces: list[Piece], layout: RecordLayout) -> tuple[np.ndarray, int, float]:
     """Detrended samples where all pieces have data, the index nearest the onset, and that sample's time."""
     # Keeping to the vertical's own sample times spares it an interpolation.
     shift_s = math.remainder(pieces[0].start_s, pieces[0].interval_s)

@@ -9,7 +9,7 @@ from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.processing.records import EventRecords
 from telemig_hpc.processing.regrid import LineFit
 from telemig_hpc.processing.rotation import upgoing_waves
-from telemig_hpc.processing.scattered import SeparatedEvent, SeparationRecipe, separate_event
+from telemig_hpc.processing.scattered import SeparatedEvent, SeparationOptions, separate_event
 
 # The incident wave and the converted one.
 MODES = {"Ps": ("P", "S"), "Sp": ("S", "P")}
@@ -20,10 +20,10 @@ _GRAZING = 0.95
 
 
 @dataclass(frozen=True)
-class MotionRecipe:
+class MotionOptions:
     """`arrivals` gives each event's mode (None if not wanted), and its back azimuth clockwise from +y."""
 
-    separation: SeparationRecipe
+    separation: SeparationOptions
     frequencies_hz: np.ndarray
     near_surface: NearSurface
     arrivals: dict[str, tuple[str | None, float]]
@@ -73,30 +73,30 @@ class EventMotion:
         return motion
 
 
-def event_motion(recipe: MotionRecipe, records: EventRecords) -> tuple[EventMotion | None, list[Rejection]]:
+def event_motion(options: MotionOptions, records: EventRecords) -> tuple[EventMotion | None, list[Rejection]]:
     """Deconvolve, move to the datum, and regrid. The motion is None if too little of the event is usable."""
-    mode, back_azimuth_deg = recipe.arrivals[records.name]
+    mode, back_azimuth_deg = options.arrivals[records.name]
     if mode is None:
         return None, [Rejection(records.name, "", "mode not asked for", "imaging.modes takes Ps, Sp or both")]
     incident = MODES[mode][0]
     separate = separate_event if incident == "P" else _separate_s_event
-    event, notes = separate(recipe.separation, records)
+    event, notes = separate(options.separation, records)
     if event is None:
         return None, notes
-    records, model = event.records, recipe.near_surface.replaced
+    records, model = event.records, options.near_surface.replaced
     p_x, p_y = records.slowness_s_per_km
     slowness = float(np.hypot(p_x, p_y))
-    on_datum = (np.array(recipe.near_surface.datum_km), records.y_km, records.x_km)
+    on_datum = (np.array(options.near_surface.datum_km), records.y_km, records.x_km)
     vp, vs = (model.at(model.speeds(wave), *on_datum) for wave in "PS")
     if slowness * vp.max() >= _GRAZING:
         detail = f"slowness {slowness:.3f} s/km"
         return None, [*notes, Rejection(records.name, "", "too slow for P to reach the surface", detail)]
 
     position = (-records.elevation_km, records.y_km, records.x_km)
-    statics = np.array([recipe.near_surface.statics_s(wave, slowness, *position) for wave in "PSS"])
+    statics = np.array([options.near_surface.statics_s(wave, slowness, *position) for wave in "PSS"])
     own = "PS".index(incident)
     arrival = event.arrival_s - p_x * records.x_km - p_y * records.y_km - statics[own]
-    omega = 2 * np.pi * recipe.frequencies_hz
+    omega = 2 * np.pi * options.frequencies_hz
     transform = np.exp(1j * np.outer(event.lags_s, omega))
     waves = np.zeros((len(arrival), 3, len(omega), PARTS), complex)
     waves[:, own, :, 0] = event.amplitudes[:, None] + event.variation @ transform
@@ -107,10 +107,10 @@ def event_motion(recipe: MotionRecipe, records: EventRecords) -> tuple[EventMoti
     unit_motions = np.broadcast_to(np.diag([-1.0, 1, 1]), (len(arrival), 3, 3))
     rotation = upgoing_waves(unit_motions, ("Z", "E", "N"), slowness, back_azimuth_deg, vp, vs)
     motion = np.einsum("scw,swfk->sfck", np.linalg.inv(rotation), waves)
-    wavelength_km = recipe.separation.band.period_s * float(vp.mean())
+    wavelength_km = options.separation.band.period_s * float(vp.mean())
     line = LineFit(records.x_km, 2 * wavelength_km)
     spectra = line.coefficients(motion.reshape(len(motion), -1)).reshape(-1, *motion.shape[1:])
-    passband = np.interp(recipe.frequencies_hz, event.frequencies_hz, event.passband)
+    passband = np.interp(options.frequencies_hz, event.frequencies_hz, event.passband)
     delays = line.coefficients(arrival - arrival.mean())
     span_km = float(records.x_km.min()), float(records.x_km.max())
     shape = line, spectra, delays, passband, span_km, wavelength_km
@@ -118,7 +118,7 @@ def event_motion(recipe: MotionRecipe, records: EventRecords) -> tuple[EventMoti
 
 
 def _separate_s_event(
-    recipe: SeparationRecipe, records: EventRecords
+    options: SeparationOptions, records: EventRecords
 ) -> tuple[SeparatedEvent | None, list[Rejection]]:
     """With time reversed and SV in the place of P, the conversions that precede S follow a direct wave."""
     swapped = [1, 0, 2]
@@ -127,9 +127,9 @@ def _separate_s_event(
         records,
         traces=records.traces[:, swapped, ::-1],
         start_time_s=-records.start_time_s - length_s,
-        expected_time_s=-records.expected_time_s - (recipe.source_duration_s or _SOURCE_S),
+        expected_time_s=-records.expected_time_s - (options.source_duration_s or _SOURCE_S),
     )
-    event, notes = separate_event(recipe, backwards)
+    event, notes = separate_event(options, backwards)
     notes = [note._replace(reason=note.reason.replace("P wave", "S wave")) for note in notes]
     if event is None:
         return None, notes

@@ -13,7 +13,8 @@ from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace, Pass
 from telemig_hpc.parallel.progress import Progress
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.waves.elastic import ElasticOperator
 from telemig_hpc.waves.polarisation import Projector
 from telemig_hpc.waves.sides import Sides
@@ -46,7 +47,7 @@ class ElasticMigration:
     def describe(self) -> str:
         return self._solver.description
 
-    def keep_journal(self, place: JournalPlace) -> None:
+    def keep_journal(self, place: JournalPlace | None) -> None:
         """From now on, a long batch saves its finished tasks, and takes up what was saved."""
         self._journal = place
 

@@ -12,7 +12,7 @@ from telemig_hpc.methods.rays.scattering import Incidence
 from telemig_hpc.methods.rays.surface import Channels
 from telemig_hpc.processing.records import EventRecords
 from telemig_hpc.processing.regrid import LineFit, station_spacing_km
-from telemig_hpc.processing.scattered import SeparatedEvent, SeparationRecipe, separate_event
+from telemig_hpc.processing.scattered import SeparatedEvent, SeparationOptions, separate_event
 from telemig_hpc.processing.weights import loudness_weights
 
 # A Moho that dips 20° bends P by about this much. More is the work of clocks, not of structure.
@@ -23,14 +23,14 @@ _PASSBAND_SAMPLES = 128
 
 
 @dataclass(frozen=True)
-class EventRecipe:
+class RayEventOptions:
     """`turn_deg` is the angle clockwise from the profile to the line across strike.
 
     `headings` gives, by name, the unit (x, y) along which each event's wave travels, which its slowness
     does not tell if it is vertical.
     """
 
-    separation: SeparationRecipe
+    separation: SeparationOptions
     turn_deg: float
     headings: dict[str, np.ndarray]
 
@@ -77,21 +77,21 @@ def across_strike(x: np.ndarray | float, y: np.ndarray | float, turn_deg: float)
     return np.array([x * cosine - y * sine, x * sine + y * cosine])
 
 
-def ray_event(recipe: EventRecipe, records: EventRecords) -> tuple[RayEvent | None, list[Rejection]]:
+def ray_event(options: RayEventOptions, records: EventRecords) -> tuple[RayEvent | None, list[Rejection]]:
     """Separate an event, and move it to the frame of the strike. None if too little of it is usable."""
-    event, notes = separate_event(recipe.separation, records)
+    event, notes = separate_event(options.separation, records)
     if event is None:
         return None, notes
     records = event.records
-    x_km, y_km = across_strike(records.x_km, records.y_km, recipe.turn_deg)
-    p_x, p_y = across_strike(*records.slowness_s_per_km, recipe.turn_deg)
+    x_km, y_km = across_strike(records.x_km, records.y_km, options.turn_deg)
+    p_x, p_y = across_strike(*records.slowness_s_per_km, options.turn_deg)
     slowness = float(np.hypot(p_x, p_y))
     heading_x, heading_y = (
-        np.divide(records.slowness_s_per_km, slowness) if slowness else recipe.headings[records.name]
+        np.divide(records.slowness_s_per_km, slowness) if slowness else options.headings[records.name]
     )
     channels = Channels(
         slowness,
-        tuple(across_strike(heading_x, heading_y, recipe.turn_deg)),
+        tuple(across_strike(heading_x, heading_y, options.turn_deg)),
         float(np.median(records.vp_km_s)),
         max(float(np.median(records.vs_km_s)), SLOWEST_KM_S),
         has_horizontals=event.scattered.shape[1] > 1,
@@ -102,7 +102,7 @@ def ray_event(recipe: EventRecipe, records: EventRecords) -> tuple[RayEvent | No
     order = np.argsort(x_km, kind="stable")
     interval_s = event.lags_s[1] - event.lags_s[0]
     waves = event.scattered / (interval_s * event.amplitudes.clip(0.5, 2)[:, None, None])
-    frequencies_hz = np.linspace(0, recipe.separation.band.max_hz, _PASSBAND_SAMPLES)
+    frequencies_hz = np.linspace(0, options.separation.band.max_hz, _PASSBAND_SAMPLES)
     return RayEvent(
         name=records.name,
         incidence=Incidence(float(p_x), float(p_y), channels),

@@ -37,7 +37,7 @@ def alias_gain(band: Band, level: np.ndarray, frequencies_hz: np.ndarray) -> np.
     return ramp(frequencies_hz, 2 * nyquist_hz, nyquist_hz)
 
 
-class Bank(NamedTuple):
+class FilteredTraces(NamedTuple):
     """`traces` is (station, level, lag, 4): the real and imaginary parts of up to two analytic channels."""
 
     traces: np.ndarray
@@ -45,7 +45,7 @@ class Bank(NamedTuple):
     interval_s: float
 
 
-def filter_bank(channels: np.ndarray, lags_s: np.ndarray, band: Band, response: Filter) -> Bank:
+def filter_bank(channels: np.ndarray, lags_s: np.ndarray, band: Band, response: Filter) -> FilteredTraces:
     """Filter (station, channel, lag) traces, once for each level of anti-aliasing."""
     count, interval_s = len(lags_s), lags_s[1] - lags_s[0]
     length = fft.next_fast_len(2 * count)
@@ -60,7 +60,7 @@ def filter_bank(channels: np.ndarray, lags_s: np.ndarray, band: Band, response: 
         gain = 2 / length * shape * alias_gain(band, np.array(level), frequencies_hz)
         analytic = fft.fft(spectra * gain.astype(np.complex64), _OVERSAMPLING * length)
         traces[:, level, :, : channels.shape[1]] = analytic[..., : _OVERSAMPLING * count].swapaxes(1, 2)
-    return Bank(traces.view(np.float32), float(lags_s[0]), float(interval_s / _OVERSAMPLING))
+    return FilteredTraces(traces.view(np.float32), float(lags_s[0]), float(interval_s / _OVERSAMPLING))
 
 
 def bank_bytes(stations: int, lags: float) -> float:

@@ -15,7 +15,7 @@ from telemig_hpc.methods.rays.scattering import Scattering
 _WEAK_COEFFICIENT = 0.3
 
 
-class Method(Protocol):
+class RayMethod(Protocol):
     @property
     def is_inverse(self) -> bool:
         """Whether its stacks show perturbations, which step at an interface, and not a peak."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from telemig_hpc.methods.rays import normal
-from telemig_hpc.methods.rays.methods import Method
+from telemig_hpc.methods.rays.methods import RayMethod
 from telemig_hpc.methods.rays.modes import TYPICAL_CHANGE
 from telemig_hpc.methods.rays.problem import RayProblem
 from telemig_hpc.methods.rays.resolution import Resolution, analyse
@@ -60,7 +60,7 @@ class RayMigration:
         """Which modes these events do not excite, or these records do not hold, anywhere in the image."""
         return (self._hessians.strength * self._taper).max(axis=(1, 2)) < normal.NEGLIGIBLE
 
-    def migrate(self, method: Method, given_weights: np.ndarray, damping: float) -> Migrated:
+    def migrate(self, method: RayMethod, given_weights: np.ndarray, damping: float) -> Migrated:
         """Modes whose weight is NaN get one from the data."""
         problem, hessians, total = self._problem, self._hessians, self._communicator.sum
         by_mode, by_task = self._stack(method)
@@ -98,7 +98,7 @@ class RayMigration:
         image = event_images.mean(axis=0, dtype=float)
         return Migrated(image, event_images, images, weights, perturbations, resolution)
 
-    def _stack(self, method: Method) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
+    def _stack(self, method: RayMethod) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
         """All events' (mode, z, x, 3) stacks, and the event and (mode, z, x) stacks of this rank's tasks."""
         problem, communicator = self._problem, self._communicator
         pieces = -(-communicator.size // len(problem.events))
@@ -119,10 +119,10 @@ class RayMigration:
             by_task.append((event, scalars))
         return communicator.sum(by_mode), by_task
 
-    def _gains(self, method: Method, mode_weights: np.ndarray) -> np.ndarray:
+    def _gains(self, method: RayMethod, mode_weights: np.ndarray) -> np.ndarray:
         return method.gains(self._hessians, mode_weights)[..., None] * self._passed
 
-    def _image(self, method: Method, stacks: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    def _image(self, method: RayMethod, stacks: np.ndarray, gains: np.ndarray) -> np.ndarray:
         image = self._filter.mix(stacks, gains[None], differentiate=method.is_inverse)[0]
         return image * self._problem.mute.astype(np.float32)
 

@@ -10,7 +10,7 @@ from telemig_hpc.methods.rays.events import RayEvent, event_shares
 from telemig_hpc.methods.rays.filters import alias_level
 from telemig_hpc.methods.rays.modes import RayMode
 from telemig_hpc.methods.rays.reference import Column, section_km_s, vertical_slowness
-from telemig_hpc.methods.rays.scattering import Rays, Scattering
+from telemig_hpc.methods.rays.scattering import EventRays, Scattering
 from telemig_hpc.numerics.tapers import Band, ramp
 
 _DIP_TAPER_DEG = 20.0
@@ -94,8 +94,8 @@ class RayProblem:
     def share(self, event: int, mode: RayMode) -> float:
         return float(self._shares[mode.receiver][event])
 
-    def rays(self, event: int, depths_km: np.ndarray) -> Rays:
-        return Rays(self.column, self.events[event].incidence, depths_km, self.settings.max_angle_deg)
+    def rays(self, event: int, depths_km: np.ndarray) -> EventRays:
+        return EventRays(self.column, self.events[event].incidence, depths_km, self.settings.max_angle_deg)
 
     def recorded(self, event: int, scattering: Scattering) -> np.ndarray:
         """1 for rays that lie within the aperture and arrive while the traces are live, fading to 0."""

@@ -64,7 +64,7 @@ def vertical_slowness(speed_km_s: np.ndarray, horizontal: np.ndarray | float) ->
     return np.sqrt(np.maximum(speed_km_s**-2.0 - horizontal**2, (_LEAST_COSINE / speed_km_s) ** 2))
 
 
-class PlaneWave(NamedTuple):
+class IncidentRay(NamedTuple):
     """(depth, 1) arrays. `amplitude` is 1 at the datum, and `delay_s` is the vertical time to there."""
 
     speed_km_s: np.ndarray
@@ -73,16 +73,16 @@ class PlaneWave(NamedTuple):
     amplitude: np.ndarray
 
 
-def plane_wave(column: Column, wave: str, slowness_s_per_km: float, rows: np.ndarray) -> PlaneWave:
+def plane_wave(column: Column, wave: str, slowness_s_per_km: float, rows: np.ndarray) -> IncidentRay:
     """Eq. 20-22. The amplitude conserves the vertical flux of energy, so it holds the ray's cosine too."""
     speed = column.speeds_km_s[wave][:, None]
     vertical = vertical_slowness(speed, slowness_s_per_km)
-    return PlaneWave(
+    return IncidentRay(
         speed[rows], vertical[rows], column.integral(vertical, rows), column.flux_ratio(wave, vertical, rows)
     )
 
 
-class Fan(NamedTuple):
+class ScatteredRays(NamedTuple):
     """Rays from scatterers up to the datum. Arrays broadcast to (depth, ray).
 
     `slowness_s_per_km` and `offset_km` are along x, towards the receiver. `spreading` is the derivative of
@@ -107,7 +107,7 @@ def trace_fan(
     rows: np.ndarray,
     max_angle_deg: float,
     slownesses: np.ndarray | None = None,
-) -> Fan:
+) -> ScatteredRays:
     """Rays up to an angle from the vertical, as seen along strike, that none exceeds anywhere on its way."""
     speed = column.speeds_km_s[wave][:, None]
     fastest = np.maximum(np.maximum.accumulate(speed), _COVER_SHARE * np.median(speed))
@@ -119,7 +119,7 @@ def trace_fan(
     spreading = reach + slownesses**2 * column.integral(1 / (vertical * vertical * vertical), rows)
     local = np.sqrt(8 * np.pi * spreading) * speed[rows] ** 2 * vertical[rows]
     angle_deg = np.degrees(np.arcsin(np.minimum(abs(slownesses) / grazing[rows], 1)))
-    return Fan(
+    return ScatteredRays(
         slowness_s_per_km=slownesses,
         speed_km_s=speed[rows],
         vertical_s_per_km=vertical[rows],

@@ -13,7 +13,7 @@ from telemig_hpc.methods.rays import normal
 from telemig_hpc.methods.rays.modes import PARAMETERS
 from telemig_hpc.methods.rays.problem import RayProblem, coarse
 from telemig_hpc.methods.rays.reference import Column
-from telemig_hpc.methods.rays.scattering import Rays
+from telemig_hpc.methods.rays.scattering import EventRays
 from telemig_hpc.methods.rays.wavenumbers import DIPS_DEG, interpolation, table_lookup
 
 _COLUMNS = 48
@@ -122,7 +122,7 @@ def ewald_samples(problem: RayProblem, x_km: float, z_km: float) -> dict[str, Ew
     column = Column(nodes_km, speeds, np.interp(nodes_km, old.z_km, old.density_g_cm3))
     found: dict[str, list[np.ndarray]] = {mode.name: [] for mode in settings.modes}
     for number, event in enumerate(problem.events):
-        rays = Rays(column, event.incidence, depth_km, settings.max_angle_deg)
+        rays = EventRays(column, event.incidence, depth_km, settings.max_angle_deg)
         offsets_km = event.x_km - x_km * np.cos(np.radians(settings.turn_deg))
         for mode in settings.modes:
             own = rays.scattering(mode)

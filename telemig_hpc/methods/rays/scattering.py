@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telemig_hpc.methods.rays.modes import RayMode, radiation_pattern
-from telemig_hpc.methods.rays.reference import Column, Fan, PlaneWave, plane_wave, trace_fan
+from telemig_hpc.methods.rays.reference import Column, IncidentRay, ScatteredRays, plane_wave, trace_fan
 from telemig_hpc.methods.rays.surface import (
     Channels,
     channel_response,
@@ -47,8 +47,8 @@ class Scattering:
 
     mode: RayMode
     incidence: Incidence
-    source: PlaneWave
-    fan: Fan
+    source: IncidentRay
+    fan: ScatteredRays
     cosine: np.ndarray
     sine: np.ndarray
     pattern: np.ndarray
@@ -121,7 +121,7 @@ class Scattering:
         return abs(change) * self.source.speed_km_s * fan.speed_km_s / below
 
 
-class Rays:
+class EventRays:
     """One event's rays to some of a column's depths. Modes share them."""
 
     def __init__(
@@ -129,7 +129,7 @@ class Rays:
     ) -> None:
         self._column, self._incidence, self._max_angle_deg = column, incidence, max_angle_deg
         self._rows = column.rows(depths_km)
-        self._fans: dict[str, Fan] = {}
+        self._fans: dict[str, ScatteredRays] = {}
 
     def scattering(self, mode: RayMode, slownesses: np.ndarray | None = None) -> Scattering:
         """The tables for a whole fan, or for the scattered rays that have these slownesses along x."""
@@ -163,7 +163,7 @@ class Rays:
 
 
 def _angles(
-    mode: RayMode, incidence: Incidence, source: PlaneWave, fan: Fan
+    mode: RayMode, incidence: Incidence, source: IncidentRay, fan: ScatteredRays
 ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
     """cos θ, sin θ, the scattered polarisation as (P,) or (SV, SH), and the share a of eq. 43-45."""
     ray_x, ray_y = headings(fan.slowness_s_per_km, incidence.p_y)

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from telemig_hpc.methods.rays import kernel
-from telemig_hpc.methods.rays.filters import Bank, alias_level, filter_bank
-from telemig_hpc.methods.rays.methods import Method
+from telemig_hpc.methods.rays.filters import FilteredTraces, alias_level, filter_bank
+from telemig_hpc.methods.rays.methods import RayMethod
 from telemig_hpc.methods.rays.problem import RayProblem
 from telemig_hpc.methods.rays.reference import vertical_slowness
 from telemig_hpc.methods.rays.scattering import Scattering
 
 
 def event_stacks(
-    problem: RayProblem, method: Method, number: int, stations: np.ndarray
+    problem: RayProblem, method: RayMethod, number: int, stations: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Each mode's number, and its (z, x, 3) stacks of some of an event's stations."""
     event, across_km = problem.events[number], problem.across_km
@@ -49,7 +49,7 @@ def event_stacks(
 
 
 def _ray_table(
-    problem: RayProblem, method: Method, event: int, scattering: Scattering, bank: Bank
+    problem: RayProblem, method: RayMethod, event: int, scattering: Scattering, bank: FilteredTraces
 ) -> np.ndarray:
     factors, weights = method.weights(problem, event, scattering)
     table = np.zeros((*weights.shape[:2], kernel.COLUMNS))

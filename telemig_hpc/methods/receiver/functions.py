@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from telemig_hpc.methods.receiver.deconvolve import Deconvolved, deconvolve
-from telemig_hpc.methods.receiver.windows import TAPER_S, Windows
+from telemig_hpc.methods.receiver.windows import TAPER_S, RecordWindows
 from telemig_hpc.numerics.grouping import places_by
 from telemig_hpc.numerics.tapers import Band, ramp
 from telemig_hpc.processing.gather import make_gather
@@ -21,7 +21,7 @@ _S_SOURCE_S = (-10.0, 35.0)
 
 
 @dataclass(frozen=True)
-class FunctionRecipe:
+class FunctionOptions:
     """With `follows_motion`, LQT turns to the direct wave's particle motion, and not to its ray."""
 
     rotation: Rotation = "PSV"
@@ -30,15 +30,15 @@ class FunctionRecipe:
     source_duration_s: float | None = None
 
 
-def rotated(recipe: FunctionRecipe, windows: Windows) -> Windows:
+def rotated(options: FunctionOptions, windows: RecordWindows) -> RecordWindows:
     """With the components turned to: converted, transverse, direct. The records give the surface speeds."""
-    wave, slowness = windows.recipe.wave, windows.records["slowness_s_per_km"]
+    wave, slowness = windows.options.wave, windows.records["slowness_s_per_km"]
     vp_km_s, vs_km_s = windows.records["surface_vp_km_s"], windows.records["surface_vs_km_s"]
-    if recipe.rotation == "PSV":
+    if options.rotation == "PSV":
         matrices = free_surface_matrices(slowness, vp_km_s, vs_km_s)
-    elif recipe.rotation == "RTZ":
+    elif options.rotation == "RTZ":
         matrices = ray_matrices(np.zeros(len(slowness)))
-    elif recipe.follows_motion:
+    elif options.follows_motion:
         matrices = ray_matrices(np.arctan(abs(direct_ratio(wave, slowness, vp_km_s, vs_km_s))))
     else:
         matrices = ray_matrices(np.arcsin(slowness * (vp_km_s if wave == "P" else vs_km_s)))
@@ -47,18 +47,18 @@ def rotated(recipe: FunctionRecipe, windows: Windows) -> Windows:
     return replace(windows, motion=matrices @ windows.motion, noise=matrices @ windows.noise)
 
 
-def with_sources(recipe: FunctionRecipe, from_array: bool, windows: Windows) -> Windows:
+def with_sources(options: FunctionOptions, from_array: bool, windows: RecordWindows) -> RecordWindows:
     """One event's rotated windows, with a fourth component: the source that each is to be deconvolved by."""
-    windows = rotated(recipe, windows)
+    windows = rotated(options, windows)
     sources, noise = windows.motion[:, -1], windows.noise[:, -1]
-    span_s = recipe.source_window_s or (_S_SOURCE_S if windows.recipe.wave == "S" else None)
+    span_s = options.source_window_s or (_S_SOURCE_S if windows.options.wave == "S" else None)
     if span_s is not None:
-        times_s = windows.recipe.times_s
+        times_s = windows.options.times_s
         rise_s, fall_s = (min(TAPER_S, abs(edge_s) / 2) for edge_s in span_s)
         taper = ramp(times_s, span_s[0], span_s[0] + rise_s) * ramp(times_s, span_s[1], span_s[1] - fall_s)
         sources, noise = sources * taper, noise * np.sqrt(np.mean(taper**2))
     if from_array:
-        sources = _array_sources(recipe, windows, sources)
+        sources = _array_sources(options, windows, sources)
     return replace(
         windows,
         motion=np.concatenate([windows.motion, sources[:, None]], axis=1).astype(np.float32),
@@ -66,13 +66,13 @@ def with_sources(recipe: FunctionRecipe, from_array: bool, windows: Windows) -> 
     )
 
 
-def receiver_functions(windows: Windows) -> Deconvolved:
+def receiver_functions(windows: RecordWindows) -> Deconvolved:
     """Of windows `with_sources`. Those of S are reversed in time, and their conversions in sign."""
-    is_p = windows.recipe.wave == "P"
+    is_p = windows.options.wave == "P"
     motion = windows.motion.astype(float)
     if not is_p:
         motion = motion[..., ::-1] * np.array([[-1], [1], [1], [1]])
-    found = deconvolve(windows.recipe.deconvolution, motion[:, -1], motion[:, :-1], windows.noise)
+    found = deconvolve(windows.options.deconvolution, motion[:, -1], motion[:, :-1], windows.noise)
     errors = None if found.errors is None else found.errors.astype(np.float32)
     return Deconvolved(found.traces.astype(np.float32), found.fit, errors)
 
@@ -98,13 +98,13 @@ def merged_record(records: np.ndarray) -> np.ndarray:
     return merged
 
 
-def _array_sources(recipe: FunctionRecipe, windows: Windows, direct: np.ndarray) -> np.ndarray:
+def _array_sources(options: FunctionOptions, windows: RecordWindows, direct: np.ndarray) -> np.ndarray:
     """The first principal component of the aligned direct waves, at each station's amplitude (§4)."""
-    settings = windows.recipe.deconvolution
+    settings = windows.options.deconvolution
     sizes = np.linalg.norm(direct, axis=1, keepdims=True)
-    band = Band(min(windows.recipe.min_hz, settings.max_hz / 20), settings.max_hz)
+    band = Band(min(windows.options.min_hz, settings.max_hz / 20), settings.max_hz)
     gather = make_gather(direct / sizes, np.zeros(len(direct)), settings.interval_s, band)
-    source = estimate_source(gather, -windows.recipe.span_s[0], recipe.source_duration_s)
+    source = estimate_source(gather, -windows.options.span_s[0], options.source_duration_s)
     spectrum = source.spectrum * ramp(gather.frequencies_hz, settings.max_hz, 0.9 * settings.max_hz)
     pulse = fft.irfft(spectrum, round(gather.duration_s / settings.interval_s))[: direct.shape[1]]
     # A station that hardly resembles the array must not be divided by next to nothing.

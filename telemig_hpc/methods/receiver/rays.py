@@ -30,7 +30,7 @@ PHASES = {
 DIRECT_CONVERSIONS = {"P": PHASES["Ps"], "S": PHASES["Sp"]}
 
 
-class Leg(NamedTuple):
+class RayLeg(NamedTuple):
     """Integrals down to each depth, NaN from where the wave is evanescent."""
 
     vertical_time_s: np.ndarray
@@ -50,7 +50,7 @@ def trace_leg(
     z_km: np.ndarray,
     speeds_km_s: np.ndarray,
     is_spherical: bool = True,
-) -> Leg:
+) -> RayLeg:
     """One leg of each ray, from its own top. `speeds_km_s` are those of the cells that end at each depth.
 
     On a sphere the slowness grows as R/r, which is what the Earth-flattening transform expresses.
@@ -62,7 +62,7 @@ def trace_leg(
     # No S wave crosses a fluid.
     square = np.where(speeds_km_s > 0, np.maximum(speeds_km_s, 1e-3) ** -2.0, 0) - horizontal**2
     vertical = np.where(steps_km > 0, np.sqrt(np.where(square > 0, square, np.nan)), 1.0)
-    return Leg(np.cumsum(vertical * steps_km, 1), np.cumsum(stretch * horizontal / vertical * steps_km, 1))
+    return RayLeg(np.cumsum(vertical * steps_km, 1), np.cumsum(stretch * horizontal / vertical * steps_km, 1))
 
 
 def cell_middles_km(z_km: np.ndarray) -> np.ndarray:

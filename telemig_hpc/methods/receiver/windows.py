@@ -18,7 +18,7 @@ _LEAST_MARGIN_S = 2.0
 
 
 @dataclass(frozen=True)
-class WindowRecipe:
+class WindowOptions:
     """`span_s` is about the onset, in true time, so that most of an S window lies before it."""
 
     wave: str
@@ -33,47 +33,49 @@ class WindowRecipe:
 
 
 @dataclass(frozen=True)
-class Windows:
+class RecordWindows:
     """`motion` and `noise` are (record, component, time), for Z, R and T. Each row of `records` is one's.
 
     The noise is scaled to the energy that it has over a whole window. `ratios` holds the direct wave's R/Z,
     or its Z/R if it is an S wave.
     """
 
-    recipe: WindowRecipe
+    options: WindowOptions
     records: np.ndarray
     motion: np.ndarray
     noise: np.ndarray
     ratios: np.ndarray
 
-    def select(self, which: np.ndarray) -> "Windows":
-        return Windows(self.recipe, *(getattr(self, name)[which] for name in _ARRAYS))
+    def select(self, which: np.ndarray) -> "RecordWindows":
+        return RecordWindows(self.options, *(getattr(self, name)[which] for name in _ARRAYS))
 
 
 _ARRAYS = ("records", "motion", "noise", "ratios")
 
 
-def join_windows(parts: list[Windows]) -> Windows:
+def join_windows(parts: list[RecordWindows]) -> RecordWindows:
     arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS)
-    return Windows(parts[0].recipe, *arrays)
+    return RecordWindows(parts[0].options, *arrays)
 
 
-def cut_windows(task: tuple[WindowRecipe, EventRecords, np.ndarray]) -> tuple[Windows, list[Rejection]]:
+def cut_windows(
+    task: tuple[WindowOptions, EventRecords, np.ndarray],
+) -> tuple[RecordWindows, list[Rejection]]:
     """The windows of an event's records, given their rows, and a note of each record left out or turned."""
-    recipe, event, records = task
-    interval_s, direct = event.sample_interval_s, direct_component(recipe.wave)
-    onsets = pick_onsets(event, recipe.wave)
+    options, event, records = task
+    interval_s, direct = event.sample_interval_s, direct_component(options.wave)
+    onsets = pick_onsets(event, options.wave)
     finite = np.isfinite(event.traces[:, 0])
     ends = np.array([finite.argmax(axis=1), finite.shape[1] - 1 - finite[:, ::-1].argmax(axis=1)])
     recorded_s = ends * interval_s - onsets.after_start_s
-    traces = _filtered(recipe, event, onsets.after_start_s)
+    traces = _filtered(options, event, onsets.after_start_s)
 
     def cut(span_s: tuple[float, float], taper_s: float) -> tuple[np.ndarray, np.ndarray]:
         samples = _samples(span_s, interval_s)
         taper = _taper(samples * interval_s, recorded_s.clip(*span_s), taper_s)
         return traces.take(samples, axis=2, mode="wrap") * taper[:, None], (taper**2).sum(axis=1).clip(1e-9)
 
-    (motion, motion_weight), (noise, noise_weight) = cut(recipe.span_s, TAPER_S), cut(_NOISE_S, TAPER_S)
+    (motion, motion_weight), (noise, noise_weight) = cut(options.span_s, TAPER_S), cut(_NOISE_S, TAPER_S)
     signal, signal_weight = cut(_SIGNAL_S, 1.0)
     signal_power = (signal[:, direct] ** 2).sum(axis=1) / signal_weight
     noise_power = (noise[:, direct] ** 2).sum(axis=1) / noise_weight
@@ -84,12 +86,12 @@ def cut_windows(task: tuple[WindowRecipe, EventRecords, np.ndarray]) -> tuple[Wi
     records["signal_to_noise"] = np.sqrt(
         signal_power / np.maximum(noise_power, 1e-12 * signal_power + 1e-300)
     )
-    begin_s, end_s = recorded_s.clip(*recipe.span_s)
-    records["last_lag_s"] = end_s if recipe.wave == "P" else -begin_s
-    records["gaussian"] = recipe.deconvolution.gaussian
+    begin_s, end_s = recorded_s.clip(*options.span_s)
+    records["last_lag_s"] = end_s if options.wave == "P" else -begin_s
+    records["gaussian"] = options.deconvolution.gaussian
 
     faults = np.full(len(records), "", object)
-    faults[records["signal_to_noise"] < recipe.min_signal_to_noise] = reasons.LOW_SIGNAL
+    faults[records["signal_to_noise"] < options.min_signal_to_noise] = reasons.LOW_SIGNAL
     faults[~signal[:, 1:].any(axis=(1, 2)) | (signal_power == 0)] = reasons.DEAD
     faults[np.minimum(-begin_s, end_s) < _LEAST_MARGIN_S] = reasons.NO_ONSET
     notes = [
@@ -99,28 +101,28 @@ def cut_windows(task: tuple[WindowRecipe, EventRecords, np.ndarray]) -> tuple[Wi
     ]
     kept = faults == ""
     ratios = np.zeros(len(records))
-    ratios[kept] = _direct_ratios(recipe, motion[kept])
+    ratios[kept] = _direct_ratios(options, motion[kept])
 
     # A station may have one channel reversed or all three. The direct wave's polarisation tells which.
-    is_alone = onsets.is_reversed & (ratios * (1 if recipe.wave == "P" else -1) < 0)
+    is_alone = onsets.is_reversed & (ratios * (1 if options.wave == "P" else -1) < 0)
     signs = np.where(onsets.is_reversed[:, None], -1.0, np.ones(3))
-    signs[is_alone] = (-1, 1, 1) if recipe.wave == "P" else (1, -1, -1)
+    signs[is_alone] = (-1, 1, 1) if options.wave == "P" else (1, -1, -1)
     ratios[is_alone] *= -1
     notes += reversal_notes(event, onsets, "turned over and kept")
     motion, noise = ((values * signs[..., None]).astype(np.float32) for values in (motion, noise))
-    return Windows(recipe, records, motion, noise, ratios).select(kept), notes
+    return RecordWindows(options, records, motion, noise, ratios).select(kept), notes
 
 
 def _samples(span_s: tuple[float, float], interval_s: float) -> np.ndarray:
     return np.arange(round(span_s[0] / interval_s), round(span_s[1] / interval_s) + 1)
 
 
-def _filtered(recipe: WindowRecipe, event: EventRecords, after_start_s: np.ndarray) -> np.ndarray:
+def _filtered(options: WindowOptions, event: EventRecords, after_start_s: np.ndarray) -> np.ndarray:
     """(record, component, time) from the onset, through a two-pole Butterworth high-pass run both ways."""
-    max_hz = recipe.deconvolution.max_hz
-    gathers = onset_gathers(event, after_start_s, Band(recipe.min_hz, max_hz))
+    max_hz = options.deconvolution.max_hz
+    gathers = onset_gathers(event, after_start_s, Band(options.min_hz, max_hz))
     frequencies_hz, length = gathers[0].frequencies_hz, round(gathers[0].duration_s / event.sample_interval_s)
-    passed = frequencies_hz**4 / (frequencies_hz**4 + recipe.min_hz**4)
+    passed = frequencies_hz**4 / (frequencies_hz**4 + options.min_hz**4)
     passed *= ramp(frequencies_hz, max_hz, 0.9 * max_hz)
     return np.stack([fft.irfft(gather.spectra * passed, length) for gather in gathers], axis=1)
 
@@ -134,13 +136,13 @@ def _taper(times_s: np.ndarray, spans_s: np.ndarray, taper_s: float) -> np.ndarr
     return ramp(times_s, begin_s, begin_s + rise_s) * ramp(times_s, end_s, end_s - fall_s)
 
 
-def _direct_ratios(recipe: WindowRecipe, motion: np.ndarray) -> np.ndarray:
+def _direct_ratios(options: WindowOptions, motion: np.ndarray) -> np.ndarray:
     """The receiver function at zero lag, which conversions in the coda do not disturb."""
     if not len(motion):
         return np.empty(0)
-    direct = direct_component(recipe.wave)
+    direct = direct_component(options.wave)
     # Spikes leave no side lobes, by which a strong conversion would bias the ratio.
     settings = replace(
-        recipe.deconvolution, method="iterative", lags_s=(0, 0), margins_s=(25, 25), max_spikes=60
+        options.deconvolution, method="iterative", lags_s=(0, 0), margins_s=(25, 25), max_spikes=60
     )
     return deconvolve(settings, motion[:, direct], motion[:, 1 - direct, None]).traces[:, 0, 0]

@@ -74,7 +74,7 @@ def _second_derivative(count: int, half_width: int) -> sparse.csr_array:
     return sparse.csr_array((np.tile(weights, count), (rows, columns)), shape=(count, count))
 
 
-class Columns(NamedTuple):
+class EventColumns(NamedTuple):
     """One column per event of a C-ordered (node, column) block, from `first`. A view would not vectorise."""
 
     block: np.ndarray
@@ -83,7 +83,7 @@ class Columns(NamedTuple):
 
 @compiled
 def add_products(
-    left: Columns, right: Columns, conjugate: bool, weights: np.ndarray, products: Columns
+    left: EventColumns, right: EventColumns, conjugate: bool, weights: np.ndarray, products: EventColumns
 ) -> None:
     """products += Re(weights left right), with `right` conjugated if asked. `weights` is (depth, event)."""
     sign = 1 if conjugate else -1
@@ -98,7 +98,7 @@ def add_products(
 
 @compiled
 def add_adjoint_source(
-    other: Columns, slopes: Columns, conjugate: bool, weights: np.ndarray, source: Columns
+    other: EventColumns, slopes: EventColumns, conjugate: bool, weights: np.ndarray, source: EventColumns
 ) -> None:
     """source += slopes times (weights other), or times its conjugate: the adjoint of `add_products`."""
     sign = -1 if conjugate else 1

@@ -10,7 +10,7 @@ from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.processing.records import EventRecords
 from telemig_hpc.processing.regrid import AreaFit, LineFit, StationFit
-from telemig_hpc.processing.scattered import SeparationRecipe, separate_event
+from telemig_hpc.processing.scattered import SeparationOptions, separate_event
 from telemig_hpc.waves.grid import Grid
 
 # A rank works through its tasks grid by grid, with one grid for each wave.
@@ -18,10 +18,10 @@ _GRIDS_KEPT = 3
 
 
 @dataclass(frozen=True)
-class FieldRecipe:
+class FieldOptions:
     """What the migration needs of every event."""
 
-    separation: SeparationRecipe
+    separation: SeparationOptions
     frequencies_hz: np.ndarray
     legs: tuple[Leg, ...]
     near_surface: NearSurface
@@ -75,28 +75,28 @@ class EventField:
         return (recorded.conj() if leg.is_upgoing else recorded).reshape(grid.shape[1:])
 
 
-def event_field(recipe: FieldRecipe, records: EventRecords) -> tuple[EventField | None, list[Rejection]]:
+def event_field(options: FieldOptions, records: EventRecords) -> tuple[EventField | None, list[Rejection]]:
     """Separate, move to the datum, and regrid. The field is None if too little of the event is usable."""
-    event, notes = separate_event(recipe.separation, records)
+    event, notes = separate_event(options.separation, records)
     if event is None:
         return None, notes
     records = event.records
     p_x, p_y = records.slowness_s_per_km
     position = (-records.elevation_km, records.y_km, records.x_km)
-    statics = {wave: recipe.near_surface.statics_s(wave, np.hypot(p_x, p_y), *position) for wave in "PS"}
+    statics = {wave: options.near_surface.statics_s(wave, np.hypot(p_x, p_y), *position) for wave in "PS"}
     arrival = event.arrival_s - p_x * records.x_km - p_y * records.y_km
     arrival -= arrival.mean()
-    omega = 2 * np.pi * recipe.frequencies_hz
+    omega = 2 * np.pi * options.frequencies_hz
     transform = np.exp(1j * np.outer(event.lags_s, omega))
     top_km_s = float(
-        np.mean(recipe.near_surface.replaced.at(recipe.near_surface.replaced.vp_km_s, *position))
+        np.mean(options.near_surface.replaced.at(options.near_surface.replaced.vp_km_s, *position))
     )
-    taper_km = 2 * recipe.separation.band.period_s * top_km_s
-    is_areal = recipe.separation.is_areal
+    taper_km = 2 * options.separation.band.period_s * top_km_s
+    is_areal = options.separation.is_areal
     fit = AreaFit(records.y_km, records.x_km, taper_km) if is_areal else LineFit(records.x_km, taper_km)
 
     spectra, delays = {}, {}
-    for leg in recipe.legs:
+    for leg in options.legs:
         # Upgoing waves pass the datum before they reach a station above it, and reflected ones after.
         delays[leg] = arrival - statics["P"] if leg.is_upgoing else arrival + statics[leg.wave]
         if leg.is_scattered:
@@ -110,7 +110,7 @@ def event_field(recipe: FieldRecipe, records: EventRecords) -> tuple[EventField 
         fit=fit,
         spectra={leg: fit.coefficients(values) for leg, values in spectra.items()},
         delays_s={leg: fit.coefficients(values) for leg, values in delays.items()},
-        passband=np.interp(recipe.frequencies_hz, event.frequencies_hz, event.passband),
+        passband=np.interp(options.frequencies_hz, event.frequencies_hz, event.passband),
         source_duration_s=event.source_duration_s,
     )
     fit.forget_stations()

@@ -15,7 +15,8 @@ from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.rtm.task import TaskSolver
 from telemig_hpc.parallel.group import Group
 from telemig_hpc.parallel.memory import free_bytes
-from telemig_hpc.solvers.selection import SolverSettings, create_solver
+from telemig_hpc.solvers.selection import create_solver
+from telemig_hpc.solvers.settings import SolverSettings
 
 # No task is timed that should take longer than this.
 _LONGEST_SAMPLE_S = 3.0

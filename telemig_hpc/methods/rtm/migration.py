@@ -14,7 +14,8 @@ from telemig_hpc.methods.rtm.task import SolvedTask, TaskSolver
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace
 from telemig_hpc.parallel.progress import Progress
-from telemig_hpc.solvers.selection import SolverSettings, shared_solver
+from telemig_hpc.solvers.selection import shared_solver
+from telemig_hpc.solvers.settings import SolverSettings
 
 
 class Migration:
@@ -47,7 +48,7 @@ class Migration:
     def describe(self) -> str:
         return f"{self._description}; {len(self._schedule.tasks)} tasks on {self._communicator.size} rank(s)"
 
-    def keep_journal(self, place: JournalPlace) -> None:
+    def keep_journal(self, place: JournalPlace | None) -> None:
         """From now on, long passes save their finished tasks, and passes take up what was saved."""
         self._schedule.journal = place
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from telemig_hpc.imaging.layout import Layout, Task
 from telemig_hpc.imaging.modes import Leg
-from telemig_hpc.methods.rtm.condition import Columns, add_adjoint_source, add_products
+from telemig_hpc.methods.rtm.condition import EventColumns, add_adjoint_source, add_products
 from telemig_hpc.methods.rtm.problem import Problem, Speeds
 from telemig_hpc.methods.rtm.sources import Sources
 from telemig_hpc.solvers.protocol import Factors, Solver, naming_frequency
@@ -61,7 +61,7 @@ class SolvedTask:
                 receiver,
                 mode.source.is_upgoing,
                 weight,
-                Columns(total, self._task.events.start - first),
+                EventColumns(total, self._task.events.start - first),
             )
 
     def add_gradients(
@@ -86,13 +86,15 @@ class SolvedTask:
     ) -> None:
         for mode, weight, slope in zip(self._layout.modes, self._weighted(weights), slopes, strict=True):
             own_grid, grid = self._grid(mode.source), self._grid(mode.receiver)
-            shared = Columns(slope, self._task.events.start - first), mode.source.is_upgoing
+            shared = EventColumns(slope, self._task.events.start - first), mode.source.is_upgoing
             add_adjoint_source(
                 self._on(mode.source, grid), *shared, weight, self._columns(sources, mode.receiver)
             )
             target = self._columns(sources, mode.source)
             on_grid = (
-                target if own_grid == grid else Columns(np.zeros((grid.size, self._count), weight.dtype), 0)
+                target
+                if own_grid == grid
+                else EventColumns(np.zeros((grid.size, self._count), weight.dtype), 0)
             )
             weight = weight.conj() if mode.source.is_upgoing else weight
             add_adjoint_source(self._own(mode.receiver), *shared, weight, on_grid)
@@ -106,19 +108,19 @@ class SolvedTask:
     def _grid(self, leg: Leg) -> Grid:
         return self._waves[leg.wave].operator.grid
 
-    def _columns(self, blocks: dict[str, np.ndarray], leg: Leg) -> Columns:
-        return Columns(blocks[leg.wave], self._layout.legs[leg.wave].index(leg) * self._count)
+    def _columns(self, blocks: dict[str, np.ndarray], leg: Leg) -> EventColumns:
+        return EventColumns(blocks[leg.wave], self._layout.legs[leg.wave].index(leg) * self._count)
 
-    def _own(self, leg: Leg) -> Columns:
+    def _own(self, leg: Leg) -> EventColumns:
         return self._columns({leg.wave: self._waves[leg.wave].fields}, leg)
 
-    def _view(self, columns: Columns) -> np.ndarray:
+    def _view(self, columns: EventColumns) -> np.ndarray:
         return columns.block[:, columns.first : columns.first + self._count]
 
-    def _on(self, leg: Leg, grid: Grid) -> Columns:
+    def _on(self, leg: Leg, grid: Grid) -> EventColumns:
         if self._grid(leg) == grid:
             return self._own(leg)
-        return Columns(_transfer(_between(self._grid(leg), grid), self._view(self._own(leg))), 0)
+        return EventColumns(_transfer(_between(self._grid(leg), grid), self._view(self._own(leg))), 0)
 
 
 @lru_cache(maxsize=32)

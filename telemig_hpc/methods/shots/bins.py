@@ -56,7 +56,7 @@ class Bins:
 
 
 @dataclass(frozen=True, eq=False)
-class Binning:
+class ShotBinning:
     """How the traces fill the bins. Gaps up to `bridge_km` are bridged, and edges fade over `taper_km`."""
 
     shots: Shots

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from telemig_hpc.methods.shots.angle_gathers import AngleTransform
-from telemig_hpc.methods.shots.bins import Binning
+from telemig_hpc.methods.shots.bins import ShotBinning
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.waves.double_square_root import decompose, halves_upward, rise, sink
 from telemig_hpc.waves.one_way import OneWay, Slabs
 
 
 @dataclass(frozen=True, eq=False)
-class Continuation:
+class ContinuationPlan:
     """All that is fixed while the model changes. `window` weights each of the survey's frequencies."""
 
     slabs: Slabs
@@ -36,11 +36,15 @@ def fewest_surveys(slabs: int) -> int:
     return 2 * math.isqrt(slabs) + 3
 
 
-class Sinking:
+class DownwardContinuation:
     """One rank's frequencies. Surveys are kept for the gradient while they fit, and recomputed if not."""
 
     def __init__(
-        self, communicator: Communicator, binning: Binning, frequencies_hz: np.ndarray, memory_bytes: float
+        self,
+        communicator: Communicator,
+        binning: ShotBinning,
+        frequencies_hz: np.ndarray,
+        memory_bytes: float,
     ) -> None:
         self._communicator, self._frequencies_hz = communicator, frequencies_hz
         # All frequencies cost the same, and dealing them in turn balances every window.
@@ -50,7 +54,7 @@ class Sinking:
         self._spare_bytes = memory_bytes - spectra.nbytes
         self._kept: dict[int, list[np.ndarray]] = {}
 
-    def prepare(self, continuation: Continuation) -> None:
+    def prepare(self, continuation: ContinuationPlan) -> None:
         self._continuation = continuation
         self._kept.clear()
         slabs, transform = continuation.slabs, continuation.transform

@@ -9,7 +9,7 @@ from scipy import fft
 from telemig_hpc.data.model import Model
 from telemig_hpc.methods.shots.angle_gathers import AngleTransform
 from telemig_hpc.methods.shots.bins import Bins
-from telemig_hpc.methods.shots.continuation import Continuation
+from telemig_hpc.methods.shots.continuation import ContinuationPlan
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.waves.one_way import Slabs
 
@@ -95,7 +95,7 @@ class ShotLayout:
 
     def continuation(
         self, slowness: np.ndarray, frequencies_hz: np.ndarray, weights: np.ndarray, order: int
-    ) -> Continuation:
+    ) -> ContinuationPlan:
         """For models near this one. The band's shape is the paper's ψ_k."""
         slabs = Slabs.about(slowness, self.bins.spacing_km, self.thickness_km, self.transform.interior, order)
-        return Continuation(slabs, self.transform, weights * self.band.shape(frequencies_hz))
+        return ContinuationPlan(slabs, self.transform, weights * self.band.shape(frequencies_hz))

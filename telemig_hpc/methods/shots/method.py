@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 from telemig_hpc.data.model import Model
 from telemig_hpc.inversion.splines import SplineField, bounded_factor
 from telemig_hpc.inversion.stages import Fit
-from telemig_hpc.methods.shots.bins import Binning
-from telemig_hpc.methods.shots.continuation import Sinking
+from telemig_hpc.methods.shots.bins import ShotBinning
+from telemig_hpc.methods.shots.continuation import DownwardContinuation
 from telemig_hpc.methods.shots.layout import ShotLayout
 from telemig_hpc.methods.shots.misfit import Annihilation, PhaseMisfit, Picks, paper_misfit
 from telemig_hpc.methods.shots.rays import gather_mask, offset_curvature, pulse_stretch
@@ -28,7 +28,7 @@ _LARGEST_FACTOR = 1.5
 class ShotProblem:
     """`layout` is that of the whole band. `regularisation` scales the weight that each stage derives."""
 
-    binning: Binning
+    binning: ShotBinning
     layout: ShotLayout
     frequencies_hz: np.ndarray
     field: SplineField
@@ -76,25 +76,29 @@ class Measure:
     """One band's gathers and misfit, for (slab, node) slownesses near `about`."""
 
     def __init__(
-        self, problem: ShotProblem, sinking: Shared[Sinking], layout: ShotLayout, about: np.ndarray
+        self,
+        problem: ShotProblem,
+        continuation: Shared[DownwardContinuation],
+        layout: ShotLayout,
+        about: np.ndarray,
     ) -> None:
-        self._sinking, self._form = sinking, problem.form
-        continuation = layout.continuation(about, problem.frequencies_hz, problem.whitening, problem.order)
-        self.reference = continuation.slabs.reference
+        self._continuation, self._form = continuation, problem.form
+        plan = layout.continuation(about, problem.frequencies_hz, problem.whitening, problem.order)
+        self.reference = plan.slabs.reference
         self.mask = gather_mask(layout, problem.binning, self.reference)
         cells = layout.smoothing_km[0] / layout.thickness_km, layout.smoothing_km[1] / layout.bins.spacing_km
         self.phase = PhaseMisfit(self.mask, pulse_stretch(layout, self.reference), cells)
-        sinking.call(Sinking.prepare, continuation)
+        continuation.call(DownwardContinuation.prepare, plan)
 
     def gathers(self, slowness: np.ndarray, for_gradient: bool = False) -> np.ndarray:
-        return self._sinking.call(Sinking.gathers, slowness, for_gradient)
+        return self._continuation.call(DownwardContinuation.gathers, slowness, for_gradient)
 
     def misfit(self, gathers: np.ndarray, picks: Picks) -> Annihilation:
         return self.phase.at(gathers, picks) if self._form == "phase" else paper_misfit(gathers, self.mask)
 
     def gradient(self, duals: np.ndarray) -> np.ndarray:
         """With respect to the slowness of the last `gathers`."""
-        return self._sinking.call(Sinking.gradient, duals)
+        return self._continuation.call(DownwardContinuation.gradient, duals)
 
 
 class AnnihilatorMethod:
@@ -104,8 +108,8 @@ class AnnihilatorMethod:
     # Waves see some of what rays miss, so the preconditioner is damped this much more than the objective.
     _CAUTION = 4.0
 
-    def __init__(self, problem: ShotProblem, sinking: Shared[Sinking]) -> None:
-        self._problem, self._sinking = problem, sinking
+    def __init__(self, problem: ShotProblem, continuation: Shared[DownwardContinuation]) -> None:
+        self._problem, self._continuation = problem, continuation
         self.stages_hz = problem.stages_hz
         self.fit = Fit(np.nan, np.zeros(0))
         self._roughness = problem.field.roughness([problem.layout.wavelength_km] * 2)
@@ -148,7 +152,7 @@ class AnnihilatorMethod:
     def _measure_about(self, max_hz: float, point: np.ndarray) -> None:
         self._layout = self._problem.stage_layout(max_hz)
         self._start = self._layout.slowness(self._layout.start)
-        self._measure = Measure(self._problem, self._sinking, self._layout, self._slowness(point)[0])
+        self._measure = Measure(self._problem, self._continuation, self._layout, self._slowness(point)[0])
 
     def _slowness(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         factor, slope = self._problem.factor(point, self._layout.axes, 1 / self._start)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from telemig_hpc.inversion.splines import SplineField
-from telemig_hpc.methods.shots.bins import Binning
+from telemig_hpc.methods.shots.bins import ShotBinning
 from telemig_hpc.methods.shots.layout import ShotLayout
 from telemig_hpc.numerics.tapers import ramp
 
@@ -20,7 +20,7 @@ _NEGLIGIBLE, _MOST_LEVELS = 1e-3, 32
 _MARGIN = (1.0, 2.0)
 
 
-def gather_mask(layout: ShotLayout, binning: Binning, reference: np.ndarray) -> np.ndarray:
+def gather_mask(layout: ShotLayout, binning: ShotBinning, reference: np.ndarray) -> np.ndarray:
     """1 at the (z, p, x) that the survey lights well, falling to 0. `reference` is each slab's slowness.
 
     The end of a spread, a mute or the end of the record bends a gather, whatever the model.

@@ -5,7 +5,7 @@ import numpy as np
 from telemig_hpc.data.image import Image
 from telemig_hpc.data.model import Model
 from telemig_hpc.methods.shots.angle_gathers import AngleGathers
-from telemig_hpc.methods.shots.continuation import Sinking
+from telemig_hpc.methods.shots.continuation import DownwardContinuation
 from telemig_hpc.methods.shots.layout import ShotLayout
 from telemig_hpc.methods.shots.method import Measure, ShotProblem
 from telemig_hpc.parallel.team import Shared
@@ -13,11 +13,15 @@ from telemig_hpc.waves.grid import sinc_interpolation
 
 
 def migrate_shots(
-    problem: ShotProblem, sinking: Shared[Sinking], layout: ShotLayout, model: Model, top_km: float
+    problem: ShotProblem,
+    continuation: Shared[DownwardContinuation],
+    layout: ShotLayout,
+    model: Model,
+    top_km: float,
 ) -> tuple[Image, AngleGathers]:
     """The image is the survey at zero offset and time, drawn from `top_km` at three depths to a slab."""
     slowness = layout.slowness(model)
-    measure = Measure(problem, sinking, layout, slowness)
+    measure = Measure(problem, continuation, layout, slowness)
     found = measure.gathers(slowness)
     picks = measure.phase.pick(found)
     levels_km, x_km = layout.levels_km, layout.bins.x_km
@@ -31,6 +35,6 @@ def migrate_shots(
     )
     z_km = np.linspace(max(top_km, layout.top_km), layout.bottom_km, 3 * layout.slab_count + 1)
     finer = sinc_interpolation(levels_km, z_km)
-    stack = finer @ sinking.call(Sinking.image, slowness)
+    stack = finer @ continuation.call(DownwardContinuation.image, slowness)
     illumination = (finer @ measure.mask.mean(axis=1)).clip(0)
     return Image(x_km, z_km, stack / abs(stack).max(), illumination=illumination), gathers

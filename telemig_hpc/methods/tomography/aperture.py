@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from telemig_hpc.methods.rtm.problem import Problem
-from telemig_hpc.methods.tomography.rays import Rays
+from telemig_hpc.methods.tomography.rays import WindowRays
 from telemig_hpc.methods.tomography.windows import WAVENUMBERS, Windows
 
 # An image holds nothing above this many times its dominant wavenumber.
@@ -18,7 +18,9 @@ _DISC_WIDTH = 0.34
 _TERMS_AT_ONCE = 200_000
 
 
-def aperture_phases(problem: Problem, windows: Windows, rays: Rays, is_wanted: np.ndarray) -> np.ndarray:
+def aperture_phases(
+    problem: Problem, windows: Windows, rays: WindowRays, is_wanted: np.ndarray
+) -> np.ndarray:
     """(window, event, wavenumber): by how much the array delays each wanted trace's spectrum, in radians.
 
     The scattered plane wave is weighted by the array's coverage, and continued back to the window by the

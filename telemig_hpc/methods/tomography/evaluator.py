@@ -13,7 +13,7 @@ from telemig_hpc.methods.tomography.update import GridUpdate, Update
 from telemig_hpc.methods.tomography.windows import OFFSETS, Windows, cut_traces, spread_traces
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.journal import JournalPlace
-from telemig_hpc.solvers.selection import SolverSettings
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.waves.grid import apply_along, sinc_interpolation
 
 
@@ -43,7 +43,7 @@ class Evaluator:
     def describe(self) -> str:
         return self._migration.describe()
 
-    def keep_journal(self, place: JournalPlace) -> None:
+    def keep_journal(self, place: JournalPlace | None) -> None:
         self._migration.keep_journal(place)
 
     def close(self) -> None:
@@ -56,7 +56,7 @@ class Evaluator:
             self._keep_on_master(self._communicator.sum_on_master(self._images))
         return self._images
 
-    def lit_images(self, point: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray]:
+    def illuminated_images(self, point: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray]:
         """Whole-band images, and their illumination."""
         self._forget()
         images, illumination = self._migration.event_images(self._update.speeds(point), keep)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from telemig_hpc.inversion.settings import InversionSettings
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.tomography.windows import OFFSETS, Windows
 
@@ -20,6 +21,10 @@ class Lags:
 
     sideways: bool = False
     by_pair: bool = False
+
+    @classmethod
+    def of(cls, settings: InversionSettings) -> "Lags":
+        return cls(sideways=settings.lags == "both", by_pair=settings.widths == "pair")
 
     def cuts(self, windows: Windows, axes: tuple[np.ndarray, ...]) -> Windows:
         """One window for each trace that is cut from images on these axes."""

@@ -15,7 +15,7 @@ from telemig_hpc.methods.rtm.stack import event_weights
 from telemig_hpc.methods.tomography.aperture import aperture_phases
 from telemig_hpc.methods.tomography.grouping import group_windows
 from telemig_hpc.methods.tomography.peaks import envelopes, prominent_peaks
-from telemig_hpc.methods.tomography.rays import Rays
+from telemig_hpc.methods.tomography.rays import WindowRays
 from telemig_hpc.methods.tomography.windows import TAPER, Windows
 
 # Against the mode's strong reflectors: the weakest peak taken, and the one that gets half weight.
@@ -65,7 +65,7 @@ def pick_windows(
     windows, strengths = _peaks(problem, images, max_hz, is_held_out)
     coherence = confirmation = np.zeros(0)
     if len(windows):
-        rays = Rays(problem, windows)
+        rays = WindowRays(problem, windows)
         coverage = rays.coverage()
         if problem.is_volume:
             windows = replace(windows, phases=aperture_phases(problem, windows, rays, coverage > 0))

@@ -45,7 +45,7 @@ class Scattered(NamedTuple):
     period_s: np.ndarray
 
 
-class Rays:
+class WindowRays:
     """Each window's rays are traced in the column of the starting model above it."""
 
     def __init__(self, problem: Problem, windows: Windows) -> None:

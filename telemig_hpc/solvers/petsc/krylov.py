@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from telemig_hpc.data.errors import RunError
-from telemig_hpc.solvers.columns import Columns
+from telemig_hpc.solvers.columns import ColumnPreconditioner
 from telemig_hpc.solvers.petsc import library
 from telemig_hpc.solvers.petsc.system import System
 from telemig_hpc.solvers.settings import SolverSettings
@@ -18,7 +18,7 @@ _DRIFT = 2.0
 class _Shell:
     """What PETSc calls as its preconditioner."""
 
-    def __init__(self, system: System, columns: Columns) -> None:
+    def __init__(self, system: System, columns: ColumnPreconditioner) -> None:
         self._system, self._columns = system, columns
 
     def apply(self, _preconditioner: Any, residual: Any, correction: Any) -> None:
@@ -30,7 +30,7 @@ class _Shell:
 class KrylovFactors:
     """It stands in for factors. `iterations` are those of each column of the group's last block."""
 
-    def __init__(self, system: System, columns: Columns, settings: SolverSettings) -> None:
+    def __init__(self, system: System, columns: ColumnPreconditioner, settings: SolverSettings) -> None:
         self.system, self._columns, self._settings = system, columns, settings
         self.iterations: list[int] = []
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from telemig_hpc.parallel.group import Group
-from telemig_hpc.solvers.columns import Columns
+from telemig_hpc.solvers.columns import ColumnPreconditioner
 from telemig_hpc.solvers.dissection import grid_structure
 from telemig_hpc.solvers.petsc import library, mumps
 from telemig_hpc.solvers.petsc.krylov import KrylovFactors
@@ -55,7 +55,7 @@ class PetscSolver:
         rows = _assembled(operator, self._group.own(shape[0]))
         if self._settings.method != "iterative":
             return self.factor(rows, shape)
-        columns = Columns(rows, shape, operator.stretches[1:], self._group)
+        columns = ColumnPreconditioner(rows, shape, operator.stretches[1:], self._group)
         return KrylovFactors(System(self._group, rows), columns, self._settings)
 
     def factor(self, matrix: sparse.csr_array, shape: tuple[int, ...]) -> MumpsFactors:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from telemig_hpc.data.model import Model
 from telemig_hpc.methods.rays.modes import RAY_MODES, radiation_pattern
 from telemig_hpc.methods.rays.reference import Column, plane_wave, trace_fan
-from telemig_hpc.methods.rays.scattering import Incidence, Rays
+from telemig_hpc.methods.rays.scattering import EventRays, Incidence
 from telemig_hpc.methods.rays.surface import (
     Channels,
     channel_response,
@@ -36,7 +36,7 @@ STEP = 1e-6
 def scattering(column, mode, slowness, azimuth, rays):
     heading = np.cos(azimuth), np.sin(azimuth)
     incidence = Incidence(*(slowness * np.array(heading)), Channels(slowness, heading, ROCK.vp, ROCK.vs))
-    return Rays(column, incidence, DEPTH_KM, 85).scattering(RAY_MODES[mode], np.atleast_1d(rays))
+    return EventRays(column, incidence, DEPTH_KM, 85).scattering(RAY_MODES[mode], np.atleast_1d(rays))
 
 
 @given(st.sampled_from("PS"), st.floats(0.005, 0.09), st.floats(0.0, 0.06))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from telemig_hpc.methods.rtm.condition import Columns, ImageMap, add_adjoint_source, add_products
+from telemig_hpc.methods.rtm.condition import EventColumns, ImageMap, add_adjoint_source, add_products
 from telemig_hpc.waves.grid import Grid
 
 GRID, AXES = Grid.covering(((0, 30), (0, 40)), 1.0), (np.arange(5, 25, 0.3), np.arange(5, 35, 1.7))
@@ -34,7 +34,9 @@ def test_the_kernels_match_their_plain_forms(conjugate):
     weights, slopes = generator.standard_normal((4, 4)).view(complex), generator.standard_normal((12, 3))
     by_node, turn = weights.repeat(3, axis=0), np.conj if conjugate else np.asarray
     products, source = np.zeros((12, 3)), np.zeros((12, 2), complex)
-    add_products(Columns(left, 1), Columns(right, 3), conjugate, weights, Columns(products, 1))
+    add_products(EventColumns(left, 1), EventColumns(right, 3), conjugate, weights, EventColumns(products, 1))
     assert products[:, 1:] == pytest.approx((by_node * left[:, 1:3] * turn(right[:, 3:])).real)
-    add_adjoint_source(Columns(left, 1), Columns(slopes, 1), conjugate, weights, Columns(source, 0))
+    add_adjoint_source(
+        EventColumns(left, 1), EventColumns(slopes, 1), conjugate, weights, EventColumns(source, 0)
+    )
     assert source == pytest.approx(slopes[:, 1:] * turn(by_node * left[:, 1:3]))

@@ -10,7 +10,7 @@ from telemig_hpc import migrate
 from telemig_hpc.methods.rtm.migration import Migration
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.plan import assign_in_runs
-from telemig_hpc.solvers.selection import SolverSettings
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.synthetic.layered import Layers
 from tests.cases import (
     ALL_MODES,
@@ -147,7 +147,7 @@ class OneOfMany(Communicator):
 
 def test_the_parts_of_a_dozen_ranks_sum_to_the_whole(tmp_path):
     config = write_case(tmp_path, max_hz=0.25, modes=["PpPs"])
-    problem = tomography_of(config, tmp_path / "out", settings={"imaging.sharing_error": 0}).problem
+    problem = tomography_of(config, settings={"imaging.sharing_error": 0}).problem
     slopes = np.random.default_rng(0).standard_normal(problem.images_shape)
 
     def parts(communicator):

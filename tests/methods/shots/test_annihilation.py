@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from telemig_hpc.methods.shots.continuation import Sinking, survey_bytes, working_bytes
+from telemig_hpc.methods.shots.continuation import DownwardContinuation, survey_bytes, working_bytes
 from telemig_hpc.methods.shots.method import AnnihilatorMethod, Measure
 from telemig_hpc.methods.shots.rays import offset_curvature
 from telemig_hpc.parallel.communicator import Communicator
@@ -20,10 +20,10 @@ def case(tmp_path_factory):
 
 
 def measured(case, scale, **changes):
-    problem, sinking = case
+    problem, continuation = case
     layout = replace(problem.layout, **changes)
     slowness = layout.slowness(uniform_model(scale * SPEED_KM_S))
-    measure = Measure(problem, sinking, layout, slowness)
+    measure = Measure(problem, continuation, layout, slowness)
     return layout, measure, measure.gathers(slowness)
 
 
@@ -103,18 +103,20 @@ def test_a_memory_limit_leaves_the_gradient_as_it_is(case):
     gradients = []
     for frequencies in (100, 3, 0):
         room = frequencies * layout.slab_count * survey_bytes(transform.nodes)
-        sinking = Sinking(Communicator(), problem.binning, problem.frequencies_hz, least + room)
-        sinking.prepare(layout.continuation(slowness, problem.frequencies_hz, problem.whitening, 2))
-        gathers = sinking.gathers(slowness)
-        assert sum(half.nbytes for halves in sinking._kept.values() for half in halves) <= room
-        gradients.append(sinking.gradient(gathers.conj()))
+        continuation = DownwardContinuation(
+            Communicator(), problem.binning, problem.frequencies_hz, least + room
+        )
+        continuation.prepare(layout.continuation(slowness, problem.frequencies_hz, problem.whitening, 2))
+        gathers = continuation.gathers(slowness)
+        assert sum(half.nbytes for halves in continuation._kept.values() for half in halves) <= room
+        gradients.append(continuation.gradient(gathers.conj()))
     assert gradients[0].any()
     np.testing.assert_array_equal(gradients[1:], [gradients[0]] * 2)
 
 
 def test_the_users_regularisation_is_a_factor_on_the_derived_weight(case):
-    problem, sinking = case
-    methods = (AnnihilatorMethod(replace(problem, regularisation=factor), sinking) for factor in (1, 3))
+    problem, continuation = case
+    methods = (AnnihilatorMethod(replace(problem, regularisation=factor), continuation) for factor in (1, 3))
     usual, stronger = (
         method.design_stage(problem.stages_hz[0], np.zeros(problem.field.size)) for method in methods
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from telemig_hpc.io.shots import read_shots
-from telemig_hpc.methods.shots.bins import Binning, Bins, Moveout
+from telemig_hpc.methods.shots.bins import Bins, Moveout, ShotBinning
 from tests.shot_making import INTERVAL_S, SAMPLES, SPEED_KM_S, STATIONS_KM, pairs, reflections, write_line
 
 BINS = Bins(0.0, 0.1, 60, 20)
@@ -15,7 +15,7 @@ FREQUENCIES_HZ = np.array([5.0, 7.0, 9.0])
 
 def binning(path):
     moveout = Moveout.of_layers(np.full(100, 1 / SPEED_KM_S), 0.02)
-    return Binning(read_shots(path), BINS, moveout, 0.0, 0.1, 1.0, 0.2, False, False)
+    return ShotBinning(read_shots(path), BINS, moveout, 0.0, 0.1, 1.0, 0.2, False, False)
 
 
 def error(binned):

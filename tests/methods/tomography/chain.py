@@ -4,11 +4,11 @@ import numpy as np
 
 from telemig_hpc.methods.tomography.evaluator import Evaluator
 from telemig_hpc.methods.tomography.picking import pick_windows
-from telemig_hpc.methods.tomography.rays import Rays
-from telemig_hpc.methods.tomography.surrogate import event_depths, window_curvatures
+from telemig_hpc.methods.tomography.quadratic import event_depths, window_curvatures
+from telemig_hpc.methods.tomography.rays import WindowRays
 from telemig_hpc.methods.tomography.windows import Windows
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.solvers.selection import SolverSettings
+from telemig_hpc.solvers.settings import SolverSettings
 from tests.cases import tomography_of
 
 WAVELENGTH_KM = 6.0
@@ -36,7 +36,7 @@ def windows_at(z_km, lateral_km, dips, events=1):
 class Chain:
     def __init__(self, config, settings, normalised=True, precision="double", choose=None):
         """Windows are picked, unless `choose` makes them from the problem."""
-        parts = tomography_of(config, config.parent / "out", settings=settings)
+        parts = tomography_of(config, settings=settings)
         self.problem, self.update = parts.problem, parts.update
         self.axes, self.max_hz = self.problem.layout.image_axes, self.problem.layout.band.max_hz
         self.evaluator = Evaluator(
@@ -71,7 +71,9 @@ class Chain:
 
     def moves_km(self, point):
         """How far an update moves each (window, event) depth: by rays, and by waves."""
-        jacobian = Rays(self.problem, self.windows).jacobian(self.update.splines, self.update.parameters > 1)
+        jacobian = WindowRays(self.problem, self.windows).jacobian(
+            self.update.splines, self.update.parameters > 1
+        )
         moved = self.windows.traces(self.axes, self.evaluator.images(point, self.max_hz))
         after, before = (event_depths(self.windows, self.curvatures, own) for own in (moved, self.traces))
         return (jacobian @ point).reshape(after.shape), after - before

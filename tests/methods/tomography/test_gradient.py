@@ -9,10 +9,10 @@ from telemig_hpc.methods.rtm.migration import Migration
 from telemig_hpc.methods.tomography.correlation import shifted
 from telemig_hpc.methods.tomography.deformation import common_slopes
 from telemig_hpc.methods.tomography.misfit import within_modes
-from telemig_hpc.methods.tomography.surrogate import event_depths
+from telemig_hpc.methods.tomography.quadratic import event_depths
 from telemig_hpc.methods.tomography.windows import OFFSETS, cut_traces, spread_traces
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.solvers.selection import SolverSettings
+from telemig_hpc.solvers.settings import SolverSettings
 from tests.cases import ALL_MODES, flat_model, flat_survey, write_case
 from tests.methods.tomography.chain import Chain
 

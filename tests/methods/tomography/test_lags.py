@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from telemig_hpc.app.run import verb
-from telemig_hpc.app.tomography_setup import SECTIONS, build_tomography
 from telemig_hpc.methods.tomography.correlation import CorrelationPower
 from telemig_hpc.methods.tomography.windows import OFFSETS, TAPER
-from tests.cases import flat_model, flat_survey, write_case
+from tests.cases import flat_model, flat_survey, tomography_of, write_case
 
 
 def reflector(dip_deg, shift):
@@ -34,9 +32,7 @@ def test_patches_measure_a_move_alike_at_any_dip_where_depth_alone_is_blind():
     assert CorrelationPower(patches[3:, :, len(OFFSETS) // 2]).misfits == pytest.approx(0, abs=1e-9)
 
 
-@verb(SECTIONS, outputs=("rejected.csv",))
-def slope_and_difference(run):
-    parts = build_tomography(run)
+def slope_and_difference(parts):
     method, point = parts.method, np.zeros(parts.update.size)
     design = method.design_stage(0.6, point)
     method.enter_stage(design)
@@ -50,6 +46,6 @@ def test_the_whole_objective_has_its_gradient_and_falls_along_the_first_step(tmp
     survey = flat_survey(slownesses=[0.04, 0.075, 0.06], back_azimuths=[90, 270, 90])
     config = write_case(tmp_path, survey, flat_model(vp_factor=0.95), modes=["PpPp", "PpPs"])
     settings = {"inversion.lags": lags, "inversion.widths": "pair", "solver.precision": "double"}
-    slope, difference = slope_and_difference(config, tmp_path / "out", settings=settings)
+    slope, difference = slope_and_difference(tomography_of(config, settings=settings))
     assert slope == pytest.approx(difference, rel=1e-3)
     assert slope < 0

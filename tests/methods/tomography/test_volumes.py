@@ -10,8 +10,8 @@ from telemig_hpc import InputError, checkerboard, gradient, invert, kernel, read
 from telemig_hpc.data.gradient import read_gradient
 from telemig_hpc.methods.tomography.aperture import aperture_phases
 from telemig_hpc.methods.tomography.factoring import MOST_DENSE_UNKNOWNS
-from telemig_hpc.methods.tomography.rays import Rays
-from telemig_hpc.methods.tomography.surrogate import event_depths
+from telemig_hpc.methods.tomography.quadratic import event_depths
+from telemig_hpc.methods.tomography.rays import WindowRays
 from tests.cases import ALL_MODES, CRUST, MOHO_KM, tomography_of, write_case
 from tests.methods.tomography.chain import Chain, windows_at
 from tests.volumes import COARSE, X_KM, Y_KM, areal_case
@@ -35,7 +35,7 @@ def dipping_windows(problem):
     windows = replace(
         windows, mode=numbers % modes, group=numbers // modes, wavelength_km=3.5 * windows.wavelength_km
     )
-    phases = aperture_phases(problem, windows, Rays(problem, windows), windows.fitted > 0)
+    phases = aperture_phases(problem, windows, WindowRays(problem, windows), windows.fitted > 0)
     return replace(windows, phases=phases)
 
 
@@ -60,14 +60,14 @@ def test_rays_and_waves_agree_on_lateral_gradients(legible):
 
 
 def test_rays_obey_the_law_of_reflection_on_a_dipping_plane(tmp_path):
-    problem = tomography_of(areal_case(tmp_path, ["PpPp"]), tmp_path / "out", settings=TINY).problem
+    problem = tomography_of(areal_case(tmp_path, ["PpPp"]), settings=TINY).problem
     window = dipping_windows(problem).select(slice(1))
     dips = window.dips[0]
     horizontal = problem.slownesses_s_per_km[:, ::-1]
     down = np.c_[np.sqrt(CRUST.vp_km_s[0] ** -2 - (horizontal**2).sum(axis=1)), horizontal]
     normal = np.r_[1, -dips] / np.linalg.norm(np.r_[1, -dips])
     up = down - 2 * np.outer(down @ normal, normal)
-    for leg, ray in zip(Rays(problem, window).legs, (down, up), strict=True):
+    for leg, ray in zip(WindowRays(problem, window).legs, (down, up), strict=True):
         # A ray's first place is the middle of its top step.
         height_km = window.z_km * (1 - 0.5 / leg.places_km.shape[-1])
         assert (
@@ -119,7 +119,7 @@ def test_a_kernel_is_confined_to_its_target_and_its_file_holds_y(tmp_path):
 
 def test_a_large_volume_gets_wider_knots(tmp_path, caplog):
     settings = LEGIBLE | {"inversion.spline_z_km": 0.03, "band.max_hz": 0.6}
-    update = tomography_of(areal_case(tmp_path, ["PpPp"]), tmp_path / "out", settings=settings).update
+    update = tomography_of(areal_case(tmp_path, ["PpPp"]), settings=settings).update
     assert MOST_DENSE_UNKNOWNS / 2 < update.size <= MOST_DENSE_UNKNOWNS
     assert "apart sideways" in caplog.text
 

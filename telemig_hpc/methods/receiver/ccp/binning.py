@@ -21,7 +21,7 @@ _FULL_FOLD = 0.5
 
 
 @dataclass(frozen=True)
-class Binning:
+class CcpBinning:
     """`axes` are the image's evenly spaced (x,) or (y, x). `weights` and `events` run over the records.
 
     `events` numbers each record's event, and is None if no image is wanted for each.
@@ -49,7 +49,7 @@ def fresnel_radius_km(depth_km: np.ndarray, wavelength_km: np.ndarray) -> np.nda
     return np.sqrt(wavelength_km * np.maximum(depth_km, 0) + wavelength_km**2 / 4)
 
 
-def bin_depths(binning: Binning, task: tuple[Samples, np.ndarray]) -> Binned:
+def bin_depths(binning: CcpBinning, task: tuple[Samples, np.ndarray]) -> Binned:
     """Stack the samples at some depths, in bins of the radii that go with them."""
     samples, radii_km = task
     members = _memberships(binning)
@@ -70,7 +70,7 @@ def bin_depths(binning: Binning, task: tuple[Samples, np.ndarray]) -> Binned:
     return Binned(mean, error, fold, np.moveaxis(by_event, -1, 0))
 
 
-def _memberships(binning: Binning) -> np.ndarray:
+def _memberships(binning: CcpBinning) -> np.ndarray:
     """(record, stack): how often each record enters the full stack, each draw, and each event's stack."""
     columns = [bootstrap_counts(len(binning.weights), binning.draws).T]
     if binning.events is not None:

@@ -1,17 +1,17 @@
-"""Settings that are derived from the survey and the model when the config leaves them out."""
+"""Settings that are derived from the survey and the model when the user leaves them out."""
 
 import logging
 
 import numpy as np
 
-from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey
+from telemig_hpc.imaging.settings import BandSettings, ImagingSettings
 from telemig_hpc.numerics.tapers import Band
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.processing.areal import Footprint
 from telemig_hpc.processing.regrid import station_spacing_km
-from telemig_hpc.solvers.selection import SolverSettings
 from telemig_hpc.waves.grid import Extent
 
 log = logging.getLogger(__name__)
@@ -24,8 +24,9 @@ _USABLE_SHARE = 0.9
 _DEEPEST_KM = 1500.0
 
 
-def choose_band(run: Run, survey: Survey, default_max_hz: float) -> Band:
-    settings, usable_hz = run.config.band, _USABLE_SHARE / (2 * survey.sample_interval_s)
+def choose_band(survey: Survey, settings: BandSettings, default_max_hz: float, context: Context) -> Band:
+    """The band that is asked for, or else up to `default_max_hz`, within what the sampling holds."""
+    usable_hz = _USABLE_SHARE / (2 * survey.sample_interval_s)
     max_hz = min(settings.max_hz or default_max_hz, usable_hz)
     if settings.max_hz and max_hz < settings.max_hz:
         log.warning("band.max_hz is lowered to %.3g Hz, which is all that the sampling allows", max_hz)
@@ -35,8 +36,8 @@ def choose_band(run: Run, survey: Survey, default_max_hz: float) -> Band:
     duration_s = survey.traces.shape[-1] * survey.sample_interval_s
     if max_hz * duration_s < 5:
         raise InputError(f"band.max_hz = {max_hz:g} is too low for records that last {duration_s:.0f} s")
-    run.derived("band.max_hz", max_hz)
-    run.derived("band.min_hz", min_hz)
+    context.derived["band.max_hz"] = max_hz
+    context.derived["band.min_hz"] = min_hz
     return Band(min_hz, max_hz)
 
 
@@ -57,9 +58,8 @@ def datum_km(survey: Survey) -> float:
     return -float(np.median(survey.station_elevation_km))
 
 
-def image_extent(run: Run, survey: Survey, model: Model) -> Extent:
-    """(z, x) or (z, y, x): as the config says, or the model's. The stations' where the model has one node."""
-    settings = run.config.imaging
+def image_extent(survey: Survey, model: Model, settings: ImagingSettings) -> Extent:
+    """(z, x) or (z, y, x): as asked, or the model's. The stations' where the model has one node."""
     top_km, bottom_km = settings.z_km or (min(model.z_km[0], datum_km(survey)), model.z_km[-1])
     if bottom_km <= datum_km(survey):
         raise InputError(
@@ -84,7 +84,3 @@ def image_extent(run: Run, survey: Survey, model: Model) -> Extent:
             )
         extent.append((float(low), float(high)))
     return tuple(extent)
-
-
-def solver_settings(run: Run) -> SolverSettings:
-    return SolverSettings(**run.config.solver.model_dump())

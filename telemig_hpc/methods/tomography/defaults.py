@@ -1,18 +1,20 @@
-"""The stages, splines and bounds of a tomography, from the config and the migration's layout."""
+"""The stages, splines and bounds of a tomography, from its settings and the migration's layout."""
 
 import logging
 import math
 
 import numpy as np
 
-from telemig_hpc.app.migration_setup import Setup
-from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.imaging.layout import Layout, speeds_within
+from telemig_hpc.imaging.plan import ImagingPlan
+from telemig_hpc.inversion.settings import InversionSettings
 from telemig_hpc.inversion.splines import SplineField
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.tomography.factoring import MOST_DENSE_UNKNOWNS
+from telemig_hpc.methods.tomography.settings import TomographySettings
 from telemig_hpc.methods.tomography.update import Update
+from telemig_hpc.parallel.context import Context
 
 log = logging.getLogger(__name__)
 
@@ -37,21 +39,21 @@ def in_array_order(layout: Layout, key: str, given: tuple[float, ...] | None) ->
     return given and given[::-1]
 
 
-def choose_stages_hz(run: Run, setup: Setup) -> tuple[float, ...]:
-    given, layout = run.config.inversion.stages_hz, setup.layout
+def choose_stages_hz(layout: Layout, settings: TomographySettings, context: Context) -> tuple[float, ...]:
+    given = settings.inversion.stages_hz
     # A stage needs a handful of frequencies, and an octave above the band's foot.
     lowest_hz = max(layout.frequencies_hz[:6].max(), 2 * layout.band.min_hz)
-    if given and not lowest_hz <= min(given) <= max(given) <= (run.config.band.max_hz or np.inf):
+    if given and not lowest_hz <= min(given) <= max(given) <= (settings.band.max_hz or np.inf):
         raise InputError(f"inversion.stages_hz must lie between {lowest_hz:.2g} Hz and band.max_hz")
     early = [share * layout.band.max_hz for share in _EARLY_STAGES if share * layout.band.max_hz >= lowest_hz]
     stages_hz = tuple(min(own, layout.band.max_hz) for own in given or (*early, layout.band.max_hz))
-    run.derived("inversion.stages_hz", stages_hz)
+    context.derived["inversion.stages_hz"] = stages_hz
     return stages_hz
 
 
-def check_region_and_bounds(run: Run, setup: Setup) -> None:
-    settings, extent = run.config.inversion, setup.layout.extent
-    names = axis_names(setup.layout)
+def check_region_and_bounds(plan: ImagingPlan, settings: InversionSettings) -> None:
+    extent = plan.layout.extent
+    names = axis_names(plan.layout)
     for key in ("spline_y_km", "target_y_km"):
         if getattr(settings, key) and "y" not in names:
             raise InputError(f"inversion.{key} needs a 3-D model, and this one has no y axis")
@@ -60,7 +62,7 @@ def check_region_and_bounds(run: Run, setup: Setup) -> None:
         if target and (target[0] >= high or target[1] <= low):
             raise InputError(f"inversion.target_{name}_km lies outside the model's {low:g} to {high:g} km")
     if settings.vp_km_s:
-        speeds = speeds_within(setup.near_surface.replaced, "P", extent)
+        speeds = speeds_within(plan.near_surface.replaced, "P", extent)
         if not 0 < settings.vp_km_s[0] <= speeds.min() + 1e-6 or speeds.max() - 1e-6 > settings.vp_km_s[1]:
             raise InputError(
                 f"inversion.vp_km_s must be positive and hold the start's "
@@ -70,8 +72,8 @@ def check_region_and_bounds(run: Run, setup: Setup) -> None:
         raise InputError("inversion.vp_vs must be at least 1.2")
 
 
-def choose_update(run: Run, problem: Problem) -> Update:
-    settings, layout = run.config.inversion, problem.layout
+def choose_update(problem: Problem, settings: InversionSettings, context: Context) -> Update:
+    layout = problem.layout
     names, wavelength_km = axis_names(layout), problem.finest_detail_km(layout.band.max_hz)
     parameters = 1 + any(mode.is_converted for mode in layout.modes)
     is_volume, targets = "y" in names, [getattr(settings, f"target_{name}_km") for name in names]
@@ -96,5 +98,5 @@ def choose_update(run: Run, problem: Problem) -> Update:
     if widening > 1:
         log.warning("knots are %g km apart sideways, so as to have at most %d coefficients", along_km, most)
     for name in names:
-        run.derived(f"inversion.spline_{name}_km", spacings_km[name])
+        context.derived[f"inversion.spline_{name}_km"] = spacings_km[name]
     return Update(splines, parameters, settings.vp_km_s, settings.vp_vs)

@@ -1,13 +1,13 @@
-"""Settings of the tomography."""
+"""The `[inversion]` section, which both tomographies read."""
 
 from typing import Literal
 
 from pydantic import Field
 
-from telemig_hpc.app.sections.base import Count, Number, Positive, Section, Span
+from telemig_hpc.data.settings import Count, Number, Positive, Section, Span
 
 
-class Inversion(Section):
+class InversionSettings(Section):
     resumable = frozenset({"max_iterations"})
 
     max_iterations: Count = Field(30, description="In total, over all stages.")

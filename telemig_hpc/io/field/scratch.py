@@ -11,7 +11,7 @@ class Stored(NamedTuple):
     shape: tuple[int, ...]
 
 
-class Spool:
+class ScratchStore:
     """Single-precision arrays, written one after another."""
 
     def __init__(self) -> None:

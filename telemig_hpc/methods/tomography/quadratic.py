@@ -28,7 +28,7 @@ def event_depths(windows: Windows, curvatures: np.ndarray, traces: np.ndarray) -
     return peak_depths(windows, traces, windows.fitted)[0][:, None] + offsets
 
 
-class Surrogate:
+class QuadraticMisfit:
     """Σ s (d - its group's mean)², where the depths d of all windows and events are linear in the update.
 
     For an update u this is `misfit(d) + 2 u·pull(d) + u·(stiffness u)`.

@@ -1,14 +1,10 @@
 """Refusing, before any solve, a job that no solver fits into its ranks' memory."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 
-from telemig_hpc.app.defaults import solver_settings
-from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
-from telemig_hpc.imaging.layout import Layout
-from telemig_hpc.methods.rtm.budget import MigrationWork
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.memory import check_memory
 from telemig_hpc.solvers import petsc
 from telemig_hpc.solvers.choice import Workload, allowed_solvers, choose_solver, most_ranks
@@ -17,23 +13,19 @@ from telemig_hpc.solvers.settings import SolverSettings
 _LARGE_GROUP = 32
 
 
-def check_migration(run: Run, layout: Layout, events: int) -> None:
-    check_work(run, MigrationWork(layout, events))
-
-
-def check_work(run: Run, work: Workload) -> None:
-    """A plan may count on PETSc, and on any number of ranks unless the config gives one."""
-    settings, team = solver_settings(run), run.team
-    ranks = (run.config.cluster.ranks or most_ranks(settings)) if team.is_plan else team.size
+def check_work(work: Workload, settings: SolverSettings, context: Context) -> None:
+    """A plan may count on PETSc, and on any number of ranks unless it is given one."""
+    team = context.team
+    ranks = (context.planned_ranks or most_ranks(settings)) if context.is_plan else team.size
 
     @cache
     def why_no_petsc() -> str | None:
         # All ranks must start PETSc together.
-        return None if team.is_plan else team.map(_why_no_petsc, range(team.size))[0]
+        return None if context.is_plan else team.map(_why_no_petsc, range(team.size))[0]
 
     def check(option: SolverSettings, remedy: str = "") -> None:
         # A plan may be made on a smaller machine than the job's.
-        for memory_gb in [settings.memory_gb] if team.is_plan else [settings.memory_gb, None]:
+        for memory_gb in [settings.memory_gb] if context.is_plan else [settings.memory_gb, None]:
             check_memory(work.least_bytes(option), memory_gb, remedy)
 
     if (first := allowed_solvers(settings, ranks)[0]).backend == "embedded":
@@ -51,7 +43,7 @@ def _leaner(work: Workload, least: SolverSettings) -> str:
     """What would save much memory, if there were PETSc, or more ranks, or the settings allowed it."""
     ways, needed_bytes = [], work.least_bytes(least)
     for size in (least.group_size or 1, _LARGE_GROUP):
-        own = work.least_bytes(replace(least, backend="petsc", method="iterative", group_size=size))
+        own = work.least_bytes(least.changed(backend="petsc", method="iterative", group_size=size))
         if own < 0.8 * needed_bytes:
             ways.append(f"{own / 1e9:.3g} GB" + f" in groups of {size} ranks" * (size > 1))
             needed_bytes = own

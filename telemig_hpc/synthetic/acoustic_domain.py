@@ -28,7 +28,7 @@ _CELLS_BELOW, _CELLS_BESIDE = 3, 2
 
 
 @dataclass(frozen=True)
-class Stage:
+class AcousticDomain:
     """`extent` holds the stations and what varies near them. Its edges' values continue outside it.
 
     Over the last `fade_km` of its depth the model's base becomes uniform, and the waves are plane below.
@@ -50,7 +50,7 @@ class Stage:
         slownesses: np.ndarray,
         max_hz: float,
         sampling: float,
-    ) -> "Stage":
+    ) -> "AcousticDomain":
         """`places_km` are the stations' (x, y), and `slownesses` are (p_x, p_y) for each event."""
         base = model.vp_km_s[-1]
         base_speed = float(1 / np.mean(1 / base))

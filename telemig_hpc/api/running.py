@@ -1,0 +1,71 @@
+"""What all of the functions of `api` share."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.image import Image
+from telemig_hpc.data.model import Model
+from telemig_hpc.data.provenance import Provenance
+from telemig_hpc.imaging.models import ModelSource
+from telemig_hpc.parallel.context import Context
+
+Data = TypeVar("Data")
+Settings = TypeVar("Settings")
+Setup = TypeVar("Setup")
+Result = TypeVar("Result")
+# A model, the path of its file, the name of a radial or built-in one, or None for the method's default.
+ModelLike = Model | str | os.PathLike[str] | None
+
+
+def run_method(
+    set_up: Callable[[Data, ModelSource, Settings, Context], Setup],
+    solve: Callable[[Setup, Context], Result],
+    data: Data,
+    model: ModelLike,
+    settings: Settings,
+    context: Context | None,
+) -> Result:
+    """Set up and solve on the context's ranks, and give the result its provenance."""
+    source = model_source(model)
+
+    def work(context: Context) -> Result:
+        if (earlier := getattr(data, "provenance", None)) is not None:
+            context.rejections += earlier.rejections
+        return with_provenance(solve(set_up(data, source, settings, context), context), data, context)
+
+    return (context or Context()).on_master(work)
+
+
+def with_provenance(result: Any, data: Any, context: Context) -> Any:
+    """The profile is that of the data, where they have one. An image within the result gets it too."""
+    provenance = Provenance(
+        getattr(data, "profile_azimuth_deg", None),
+        getattr(data, "profile_origin", None),
+        context.derived,
+        tuple(context.rejections),
+        context.notes,
+    )
+    if isinstance(getattr(result, "image", None), Image):
+        result = replace(result, image=replace(result.image, provenance=provenance))
+    return replace(result, provenance=provenance)
+
+
+def model_source(model: ModelLike) -> ModelSource:
+    """Text is a name, unless it has a suffix or a folder."""
+    if model is None or isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"model must be a Model, a path or a name, not a {type(model).__name__}")
+    is_name = isinstance(model, str) and Path(model).stem == model
+    return str(model) if is_name else Path(model)
+
+
+def require(value: Any, *kinds: type) -> None:
+    """A wrong first argument would otherwise fail deep in a method, and end a whole MPI job."""
+    if not isinstance(value, kinds):
+        names = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"the first argument must be a {names}, not a {type(value).__name__}")

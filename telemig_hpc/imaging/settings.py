@@ -1,0 +1,45 @@
+"""The `[band]` and `[imaging]` sections, which most methods read."""
+
+from dataclasses import dataclass, field
+
+from pydantic import Field
+
+from telemig_hpc.data.settings import MethodSettings, Names, Number, Positive, Section, Span
+from telemig_hpc.processing.settings import ProcessingSettings
+
+
+class BandSettings(Section):
+    max_hz: Positive | None = Field(
+        None,
+        description="Nothing above this is used. Default: what the station spacing resolves, up to 2 Hz.",
+    )
+    min_hz: Positive | None = Field(None, description="Nothing below this is used. Default: `max_hz` / 20.")
+
+
+class ImagingSettings(Section):
+    modes: Names | None = Field(
+        None, description="Scattering modes. Default: PpPp for `migrate` and `invert`."
+    )
+    x_km: Span | None = Field(None, description="The image's extent along the profile. Default: the model's.")
+    y_km: Span | None = Field(
+        None, description="Its extent across the profile, in 3-D. Default: the model's."
+    )
+    z_km: Span | None = Field(None, description="Its extent in depth. Default: the model's.")
+    points_per_wavelength: Positive | None = Field(
+        None, ge=3, le=20, description="Sampling of the shortest wave. Default: what the method needs."
+    )
+    sharing_error: Number = Field(
+        0.04,
+        ge=0,
+        le=0.25,
+        description="The timing error, in shortest periods, at which events may share a solve.",
+    )
+
+
+@dataclass(frozen=True)
+class ArraySettings(MethodSettings):
+    """The sections that every method on teleseismic records reads."""
+
+    band: BandSettings = field(default_factory=BandSettings)
+    processing: ProcessingSettings = field(default_factory=ProcessingSettings)
+    imaging: ImagingSettings = field(default_factory=ImagingSettings)

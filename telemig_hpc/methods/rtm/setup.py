@@ -1,0 +1,78 @@
+"""From a survey and a model to the problem that a scalar migration solves."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from telemig_hpc.data.model import Model
+from telemig_hpc.data.survey import Survey
+from telemig_hpc.imaging.layout import POINTS_PER_WAVELENGTH
+from telemig_hpc.imaging.models import ModelSource, load_model
+from telemig_hpc.imaging.plan import ImagingPlan, plan_imaging
+from telemig_hpc.methods.rtm.budget import MigrationWork
+from telemig_hpc.methods.rtm.fields import FieldOptions, event_field
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.rtm.settings import MigrationSettings
+from telemig_hpc.parallel.context import Context
+from telemig_hpc.processing.events import process_events, separation_options
+from telemig_hpc.solvers.fitting import check_work
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class MigrationSetup:
+    """`model` is as the user gave it."""
+
+    model: Model
+    problem: Problem
+    settings: MigrationSettings
+
+
+def set_up_migration(
+    survey: Survey, model: ModelSource, settings: MigrationSettings, context: Context
+) -> MigrationSetup:
+    """All that comes before the first solve. Raises InputError for whatever the solves could not do."""
+    plan = plan_migration(survey, model, settings, context)
+    return MigrationSetup(plan.model, build_problem(survey, plan, settings, context), settings)
+
+
+def plan_migration(
+    survey: Survey, model: ModelSource, settings: MigrationSettings, context: Context
+) -> ImagingPlan:
+    """The band and the grids, if they fit in memory. No trace is touched."""
+    imaging = settings.imaging
+    context.derived["imaging.modes"] = [mode.name for mode in settings.modes]
+    sampling = imaging.points_per_wavelength or POINTS_PER_WAVELENGTH
+    model = load_model(model, survey, imaging, context)
+    plan = plan_imaging(survey, model, settings, settings.modes, sampling, imaging.sharing_error, context)
+    check_work(MigrationWork(plan.layout, len(survey.events)), settings.solver, context)
+    return plan
+
+
+def build_problem(
+    survey: Survey, plan: ImagingPlan, settings: MigrationSettings, context: Context
+) -> Problem:
+    """Separate every event into the fields that are launched from the datum."""
+    layout = plan.layout
+    legs = tuple(leg for own in layout.legs.values() for leg in own)
+    separation = separation_options(
+        settings.processing, layout.band, layout.longest_lag_s, plan.model.y_km is not None
+    )
+    options = FieldOptions(separation, layout.frequencies_hz, legs, plan.near_surface)
+    fields = process_events(survey, plan.model, partial(event_field, options), context)
+    fields.sort(key=lambda field: abs(field.slowness_s_per_km[1]))
+    log.info(
+        "%d events on %d stations; %s; %d frequencies up to %.3g Hz; the finest grid is %s at %.2f km",
+        len(fields),
+        len(survey.stations),
+        ", ".join(mode.name for mode in layout.modes),
+        len(layout.frequencies_hz),
+        layout.band.max_hz,
+        " x ".join(map(str, layout.grids[0].shape)),
+        layout.grids[0].spacing_km,
+    )
+    log.info("the typical source lasts %.0f s", np.median([field.source_duration_s for field in fields]))
+    return Problem(plan.near_surface.replaced, layout, tuple(fields), plan.near_surface.datum_km)

@@ -1,0 +1,20 @@
+"""A scalar migration, as the master sees it."""
+
+import logging
+
+from telemig_hpc.data.image import Image
+from telemig_hpc.methods.rtm.migration import Migration
+from telemig_hpc.methods.rtm.setup import MigrationSetup
+from telemig_hpc.methods.rtm.stack import stack_events
+from telemig_hpc.parallel.context import Context
+
+log = logging.getLogger(__name__)
+
+
+def solve_migration(setup: MigrationSetup, context: Context) -> Image:
+    """Migrate each event and mode on all ranks, and stack them (Burdick et al. 2014, eq. 7)."""
+    migration = context.team.create(Migration, setup.problem, setup.settings.solver, context.show_progress)
+    log.info("solver: %s", migration.call(Migration.describe))
+    context.accept_input()
+    migration.call(Migration.keep_journal, context.journal())
+    return stack_events(setup.problem, *migration.call(Migration.event_images))

@@ -1,0 +1,54 @@
+"""The jackknife: inversions that each lack a group of events."""
+
+import logging
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.image import Extra, Image
+from telemig_hpc.methods.tomography.appraisal import jackknife_error
+from telemig_hpc.methods.tomography.repeats import PARAMETERS, invert_each, start_image
+from telemig_hpc.methods.tomography.settings import JackknifeSettings
+from telemig_hpc.methods.tomography.setup import TomographySetup, start_evaluators
+from telemig_hpc.methods.tomography.slownesses import event_groups, lateral_slownesses
+from telemig_hpc.parallel.context import Context
+
+log = logging.getLogger(__name__)
+
+
+def solve_resample(setup: TomographySetup[JackknifeSettings], context: Context) -> Image:
+    """The image in the given model, with the mean change of each parameter and its standard error."""
+    problem, count, groups = setup.problem, setup.settings.resample.groups, checked_groups(setup)
+    tomography = start_evaluators(setup, context)
+    context.accept_input()
+    problems = {}
+    for group in range(count):
+        absent = ", ".join(sorted(field.name for field in compress(problem.fields, groups == group)))
+        fields = tuple(compress(problem.fields, groups != group))
+        problems[f"without group {group + 1} ({absent})"] = replace(problem, fields=fields)
+    changes = invert_each(setup, problems, context)
+
+    updated = int(changes.reshape(count, -1).any(axis=1).sum())
+    context.notes["verdict"] = f"{updated} of {count} inversions found an update" + (
+        "" if updated else ", so an error of zero says nothing of the model"
+    )
+    (log.info if updated == count else log.warning)("%s", context.notes["verdict"])
+    extras = {}
+    for (name, symbol), percent in zip(PARAMETERS.items(), 100 * changes.swapaxes(0, 1), strict=False):
+        extras[f"mean_change_{name}"] = Extra(percent.mean(axis=0), "%", f"Mean change of {symbol}")
+        extras[f"standard_error_{name}"] = Extra(jackknife_error(percent), "%", f"Standard error of {symbol}")
+    return replace(start_image(tomography), extras=extras)
+
+
+def checked_groups(setup: TomographySetup[JackknifeSettings]) -> np.ndarray:
+    """Each event's group."""
+    count = setup.settings.resample.groups
+    groups = event_groups(lateral_slownesses(setup.problem), count)
+    if count > len(groups) or (groups > 0).sum() < 2:
+        raise InputError(
+            f"resample.groups = {count} does not suit {len(groups)} usable events: "
+            "each group needs an event, and must leave two"
+        )
+    return groups
