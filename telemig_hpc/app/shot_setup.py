@@ -11,6 +11,7 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.imaging.models import load_model, refuse_volume
+from telemig_hpc.inversion.defaults import EARLY_STAGE, check_bounds, check_stages, target_km
 from telemig_hpc.inversion.splines import SplineField
 from telemig_hpc.io.shot_geometry import Placement
 from telemig_hpc.io.shots import Shots, read_shots
@@ -65,6 +66,8 @@ def plan_shots(run: Run) -> ShotProblem:
     # Reflections that have passed time zero wrap round, and must not come back to it.
     step_hz = 1 / (moveout.times_s[-1] + binning.grace_s + band.period_s)
     frequencies_hz = np.arange(band.min_hz + step_hz / 2, band.max_hz, step_hz)
+    if config.inversion.vp_km_s:
+        check_bounds(config.inversion.vp_km_s, 1 / layout.slowness(start))
     return ShotProblem(
         binning,
         layout,
@@ -73,7 +76,7 @@ def plan_shots(run: Run) -> ShotProblem:
         _stages_hz(run, band),
         settings.screen_order,
         settings.misfit,
-        _bounds(run, layout),
+        config.inversion.vp_km_s,
         config.inversion.regularisation or 1.0,
     )
 
@@ -203,9 +206,7 @@ def _splines(run: Run, layout: ShotLayout) -> SplineField:
         if spacing_km < finest_km:
             raise InputError(f"inversion.spline_{name}_km must be at least the grid's {finest_km:.3g} km")
         run.context.derived[f"inversion.spline_{name}_km"] = spacing_km
-        first, last = getattr(settings, f"target_{name}_km") or (-np.inf, np.inf)
-        if first >= high or last <= low:
-            raise InputError(f"inversion.target_{name}_km lies outside the section, {low:g} to {high:g} km")
+        first, last = target_km(settings, name, low, high)
         # One node stands for a model that goes on for ever. Above the datum the update goes on too.
         is_wider = len(own) == 1 or own[0] < low - spacing_km, len(own) == 1 or own[-1] > high + spacing_km
         before, after = spacing_km * (is_wider[0] and name == "x"), spacing_km * is_wider[1]
@@ -216,25 +217,9 @@ def _splines(run: Run, layout: ShotLayout) -> SplineField:
 
 def _stages_hz(run: Run, band: Band) -> tuple[float, ...]:
     """By default a low band comes first: it is cheap, and its offsets reach further."""
-    low_hz = float(f"{0.6 * band.max_hz:.3g}")
+    low_hz = float(f"{EARLY_STAGE * band.max_hz:.3g}")
     default = (low_hz, band.max_hz) if low_hz >= 2 * band.min_hz else (band.max_hz,)
     stages_hz = run.config.inversion.stages_hz or default
-    if max(stages_hz) > band.max_hz or min(stages_hz) < 1.5 * band.min_hz:
-        raise InputError(
-            f"inversion.stages_hz must lie between 1.5 times band.min_hz and band.max_hz: "
-            f"{1.5 * band.min_hz:g} to {band.max_hz:g} Hz"
-        )
+    check_stages(run.config.inversion, 1.5 * band.min_hz, band.max_hz)
     run.context.derived["inversion.stages_hz"] = stages_hz
     return stages_hz
-
-
-def _bounds(run: Run, layout: ShotLayout) -> tuple[float, float] | None:
-    bounds = run.config.inversion.vp_km_s
-    if bounds:
-        speeds = 1 / layout.slowness(layout.start)
-        if not 0 < bounds[0] <= speeds.min() * 1.000001 or bounds[1] < speeds.max() / 1.000001:
-            raise InputError(
-                f"inversion.vp_km_s must be positive and hold the start, {speeds.min():.3g} to "
-                f"{speeds.max():.3g} km/s"
-            )
-    return bounds

@@ -8,6 +8,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.inversion.defaults import WIDEST_FACTOR
 from telemig_hpc.inversion.splines import SplineField, bounded_factor
 from telemig_hpc.inversion.stages import Fit
 from telemig_hpc.methods.shots.bins import ShotBinning
@@ -20,8 +21,6 @@ from telemig_hpc.parallel.team import Shared
 # By default a smooth update of the first size, in rms log speed, costs as much as a stage's first misfit,
 # with the second added: the residual offset, in wavelengths, that a finite spread leaves in the true model.
 _LIKELY_UPDATE, _OWN_ERROR = 0.1, 0.05
-# Without bounds of the user's, a speed stays within this factor of the start.
-_LARGEST_FACTOR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class ShotProblem:
         self, point: np.ndarray, axes: tuple[np.ndarray, ...], start_km_s: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies the start's speeds on these axes, and the derivative of its logarithm."""
-        low, high = self.bounds_km_s or (start_km_s / _LARGEST_FACTOR, start_km_s * _LARGEST_FACTOR)
+        low, high = self.bounds_km_s or (start_km_s / WIDEST_FACTOR, start_km_s * WIDEST_FACTOR)
         return bounded_factor(self.field.evaluate(point, axes), start_km_s, low, high)
 
     def model(self, point: np.ndarray) -> Model:

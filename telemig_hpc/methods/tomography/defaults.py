@@ -8,6 +8,7 @@ import numpy as np
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.imaging.layout import Layout, speeds_within
 from telemig_hpc.imaging.plan import ImagingPlan
+from telemig_hpc.inversion.defaults import EARLY_STAGE, check_bounds, check_stages, target_km
 from telemig_hpc.inversion.settings import InversionSettings
 from telemig_hpc.inversion.splines import SplineField
 from telemig_hpc.methods.rtm.problem import Problem
@@ -18,8 +19,6 @@ from telemig_hpc.parallel.context import Context
 
 log = logging.getLogger(__name__)
 
-# The early stages, against the top of the band. They cost a fraction, and cannot skip cycles.
-_EARLY_STAGES = (0.6,)
 # Knot spacings in depth and sideways, in wavelengths of the sharpest image.
 _SPACINGS = (1.0, 2.5)
 # Of a section's splines. Those of a volume are bound by `MOST_DENSE_UNKNOWNS`.
@@ -43,9 +42,9 @@ def choose_stages_hz(layout: Layout, settings: TomographySettings, context: Cont
     given = settings.inversion.stages_hz
     # A stage needs a handful of frequencies, and an octave above the band's foot.
     lowest_hz = max(layout.frequencies_hz[:6].max(), 2 * layout.band.min_hz)
-    if given and not lowest_hz <= min(given) <= max(given) <= (settings.band.max_hz or np.inf):
-        raise InputError(f"inversion.stages_hz must lie between {lowest_hz:.2g} Hz and band.max_hz")
-    early = [share * layout.band.max_hz for share in _EARLY_STAGES if share * layout.band.max_hz >= lowest_hz]
+    check_stages(settings.inversion, lowest_hz, settings.band.max_hz or np.inf)
+    early_hz = EARLY_STAGE * layout.band.max_hz
+    early = [early_hz] if early_hz >= lowest_hz else []
     stages_hz = tuple(min(own, layout.band.max_hz) for own in given or (*early, layout.band.max_hz))
     context.derived["inversion.stages_hz"] = stages_hz
     return stages_hz
@@ -58,16 +57,9 @@ def check_region_and_bounds(plan: ImagingPlan, settings: InversionSettings) -> N
         if getattr(settings, key) and "y" not in names:
             raise InputError(f"inversion.{key} needs a 3-D model, and this one has no y axis")
     for name, (low, high) in zip(names, extent, strict=True):
-        target = getattr(settings, f"target_{name}_km")
-        if target and (target[0] >= high or target[1] <= low):
-            raise InputError(f"inversion.target_{name}_km lies outside the model's {low:g} to {high:g} km")
+        target_km(settings, name, low, high)
     if settings.vp_km_s:
-        speeds = speeds_within(plan.near_surface.replaced, "P", extent)
-        if not 0 < settings.vp_km_s[0] <= speeds.min() + 1e-6 or speeds.max() - 1e-6 > settings.vp_km_s[1]:
-            raise InputError(
-                f"inversion.vp_km_s must be positive and hold the start's "
-                f"{speeds.min():.3g} to {speeds.max():.3g} km/s"
-            )
+        check_bounds(settings.vp_km_s, speeds_within(plan.near_surface.replaced, "P", extent))
     if settings.vp_vs[0] < 1.2:
         raise InputError("inversion.vp_vs must be at least 1.2")
 

@@ -8,12 +8,10 @@ import numpy as np
 
 from telemig_hpc.data.model import Model
 from telemig_hpc.imaging.layout import round_axis
+from telemig_hpc.inversion.defaults import WIDEST_FACTOR
 from telemig_hpc.inversion.splines import Span, SplineField, bounded_factor
 from telemig_hpc.methods.rtm.problem import Problem, Speeds
 from telemig_hpc.waves.grid import apply_along, cell_speeds
-
-# Without bounds from the user, Vp stays within this factor of the start.
-_WIDEST_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Update:
         self, fields: Sequence[np.ndarray], vp_km_s: np.ndarray, vs_km_s: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """`factors`, from splines that have been evaluated."""
-        low, high = self.vp_bounds_km_s or (vp_km_s / _WIDEST_FACTOR, vp_km_s * _WIDEST_FACTOR)
+        low, high = self.vp_bounds_km_s or (vp_km_s / WIDEST_FACTOR, vp_km_s * WIDEST_FACTOR)
         factors = [bounded_factor(fields[0], vp_km_s, low, high)]
         return factors + [bounded_factor(own, vp_km_s / vs_km_s, *self.ratio_bounds) for own in fields[1:]]
 
