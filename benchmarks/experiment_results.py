@@ -7,7 +7,8 @@ from experiment_inputs import TARGET_KM, central_start, interfaces
 from measuring import recovery, save_small, scored, show
 
 from telemig_hpc import Model, read_image, read_model
-from telemig_hpc.plotting.canvas import draw_panel, new_figure
+from telemig_hpc.plotting.canvas import new_figure
+from telemig_hpc.plotting.painting import draw_panel
 from telemig_hpc.plotting.panels import Panel, symmetric_limits
 from telemig_hpc.synthetic.models import BUILT_IN
 

@@ -58,7 +58,8 @@ def scored(image: Image, interfaces: Interfaces, search_km: float) -> dict[str, 
 def run_verb(
     verb: str, out: Path, settings: dict, ranks: int = 1, python: str = sys.executable
 ) -> dict[str, float]:
-    """Measure one whole process, or job, from a config that holds `settings`."""
+    """Measure one whole process, or job, from a config that holds `settings`. By default it draws nothing."""
+    settings = {"output.figures": False} | settings
     out.mkdir(parents=True, exist_ok=True)
     config = out / "config.toml"
     config.write_text(

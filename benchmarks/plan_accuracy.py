@@ -15,7 +15,7 @@ SURVEYS = {"subduction": (2.0, ("PpPp",)), "dipping-moho": (0.8, ("PpPp", "Ps", 
 
 
 def compare(name: str, verb: str, settings: dict, out: Path) -> None:
-    found = run_verb(verb, out, settings)
+    found = run_verb(verb, out, settings | {"output.figures": True})
     command = [sys.executable, "-m", "telemig_hpc", "plan", verb, str(out / "config.toml"), "--json"]
     planned = json.loads(subprocess.check_output(command))["forecasts"][0]
     show(

@@ -14,7 +14,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 from telemig_hpc import read_image, read_model
 from telemig_hpc.imaging.modes import MODES
-from telemig_hpc.plotting.canvas import draw_panel, new_figure
+from telemig_hpc.plotting.canvas import new_figure
+from telemig_hpc.plotting.painting import draw_panel
 from telemig_hpc.plotting.panels import Panel
 
 

@@ -15,7 +15,8 @@ from measuring import measured, save_small, show
 from telemig_hpc import read_image, read_model, write_model, write_survey
 from telemig_hpc.data.image import Image
 from telemig_hpc.data.model import Model
-from telemig_hpc.plotting.canvas import draw_panel, new_figure
+from telemig_hpc.plotting.canvas import new_figure
+from telemig_hpc.plotting.painting import draw_panel
 from telemig_hpc.plotting.panels import Panel
 from telemig_hpc.synthetic.layered import Layers, layered_survey
 from telemig_hpc.synthetic.models import below

@@ -1,15 +1,16 @@
-"""What Matplotlib's figures share. Made without pyplot, they need no display and keep no state."""
+"""Making and saving figures. Made without pyplot, they need no display and keep no state."""
 
-import numpy as np
+from contextlib import nullcontext
+from pathlib import Path
+
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
 
-from telemig_hpc.plotting.panels import Panel, Target, edges, opened, symmetric_limits
-from telemig_hpc.plotting.slices import draw_sections
+from telemig_hpc.data.files import atomic_path
+from telemig_hpc.plotting.panels import Target
 
-__all__ = ["Panel", "draw_panel", "draw_sections", "new_figure", "plain", "save_figure", "symmetric_limits"]
+_MARGIN_IN = 0.1
 
 
 def new_figure(width_in: float, height_in: float, layout: str | None = "constrained") -> Figure:
@@ -18,23 +19,23 @@ def new_figure(width_in: float, height_in: float, layout: str | None = "constrai
     return figure
 
 
+def place_axes(figure: Figure, left_in: float, top_in: float, width_in: float, height_in: float) -> Axes:
+    """Axes of an exact size, measured from the top left of a figure with no layout engine.
+
+    Sections need this to keep their aspect ratio, and their colour bars the same height.
+    """
+    across, down = figure.get_size_inches()
+    box = left_in / across, 1 - (top_in + height_in) / down, width_in / across, height_in / down
+    return figure.add_axes(box)
+
+
 def save_figure(figure: Figure, path: Target) -> None:
-    with opened(path) as scratch:
-        figure.savefig(scratch, format="png", pil_kwargs={"compress_level": 3})
+    """Write a PNG, atomically if to a file. With no layout engine, the page is fitted to what is on it."""
+    page = None if figure.get_layout_engine() else figure.get_tightbbox().padded(_MARGIN_IN)
+    with atomic_path(path) if isinstance(path, Path) else nullcontext(path) as scratch:
+        figure.savefig(scratch, format="png", bbox_inches=page, pil_kwargs={"compress_level": 3})
 
 
 def plain(text: str) -> str:
-    """Users' text, safe from Matplotlib's reading of $...$ as mathematics."""
-    return text.replace("$", r"\$")
-
-
-def draw_panel(axes: Axes, z_km: np.ndarray, x_km: np.ndarray, panel: Panel, bar: Axes | None = None) -> None:
-    """A section's values, among other plots. Depth runs down. The axes need not be evenly spaced."""
-    (low, high), sides = panel.scale(), (edges(x_km), edges(z_km))
-    mesh = axes.pcolorfast(*sides, panel.values, cmap=panel.colours, vmin=low, vmax=high)
-    axes.set(xlim=sides[0][[0, -1]], ylim=sides[1][[-1, 0]], ylabel="depth (km)")
-    axes.set_title(plain(panel.title), loc="left", fontsize=10)
-    # Long tick labels would push the units off the figure.
-    ticks = ScalarFormatter()
-    ticks.set_powerlimits((-2, 4))
-    axes.figure.colorbar(mesh, cax=bar, ax=axes, label=panel.units, format=ticks)
+    """Users' text on one line, safe from Matplotlib's reading of $...$ as mathematics."""
+    return " ".join(text.split()).replace("$", r"\$")

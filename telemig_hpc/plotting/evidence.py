@@ -21,8 +21,10 @@ STATES = {"no record": "#f2f2f2", "kept": "#4477aa", "turned over": "#ddcc77", "
 
 def record_states(survey: Survey, rejections: Sequence[Rejection]) -> np.ndarray:
     """(event, station) indices into `STATES`."""
-    states = np.array([~np.isnan(own).all(axis=(1, 2)) for own in survey.traces], int)
-    events, stations = ({name: i for i, name in enumerate(own)} for own in (survey.events, survey.stations))
+    states = np.array([~np.isnan(traces).all(axis=(1, 2)) for traces in survey.traces], int)
+    events, stations = (
+        {name: i for i, name in enumerate(names)} for names in (survey.events, survey.stations)
+    )
     for row in rejections:
         if row.event in events and row.station in stations:
             place = events[row.event], stations[row.station]

@@ -16,13 +16,17 @@ def draw_history(path: Path, rows: Sequence[HistoryRow]) -> None:
     figure = new_figure(7, 4)
     axes = figure.subplots()
     for number, (_, group) in enumerate(groupby(rows, lambda row: row.stage)):
-        own = HistoryRow(*np.array(list(group)).T)
-        axes.plot(own.iteration, own.misfit, "o-", color="C0", label=None if number else "fitted")
-        if np.isfinite(own.held_out_misfit).any():
+        stage = HistoryRow(*np.array(list(group)).T)
+        axes.plot(stage.iteration, stage.misfit, "o-", color="C0", label=None if number else "fitted")
+        if np.isfinite(stage.held_out_misfit).any():
             axes.plot(
-                own.iteration, own.held_out_misfit, "s--", color="C1", label=None if number else "held out"
+                stage.iteration,
+                stage.held_out_misfit,
+                "s--",
+                color="C1",
+                label=None if number else "held out",
             )
-        begin, max_hz = np.ravel(own.iteration)[0], np.ravel(own.max_hz)[0]
+        begin, max_hz = np.ravel(stage.iteration)[0], np.ravel(stage.max_hz)[0]
         axes.axvline(begin, color="0.85", zorder=0)
         axes.text(begin, 1.01, f"{max_hz:.2g} Hz", transform=axes.get_xaxis_transform(), fontsize=8)
     axes.set(xlabel="iteration", ylabel="misfit")

@@ -1,12 +1,9 @@
-"""What a figure of a field shows, whatever draws it."""
+"""What a figure of a field shows. Matplotlib is slow to load, and is not needed to say this."""
 
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
-
-from telemig_hpc.data.files import atomic_path
 
 Target = Path | BinaryIO
 DIVERGING, SEQUENTIAL, GREYS = "RdBu_r", "viridis", "gray"
@@ -40,6 +37,12 @@ class Panel(NamedTuple):
     ink: np.ndarray | None = None
     marks: Marks | None = None
 
+    def cut(self, axis: int, node: int) -> "Panel":
+        """One slice of a volume, on the whole volume's colour scale."""
+        layers = {name: getattr(self, name) for name in ("values", "shade", "ink")}
+        slices = {name: values.take(node, axis) for name, values in layers.items() if values is not None}
+        return self._replace(limits=self.scale(), **slices)
+
     def scale(self) -> tuple[float, float]:
         """The values at the two ends of the colour map, which are never equal."""
         if self.limits is None and self.colours == DIVERGING:
@@ -56,17 +59,10 @@ def symmetric_limits(values: np.ndarray, percentile: float = 99.7) -> tuple[floa
     return -largest, largest
 
 
-def edges(axis: np.ndarray) -> np.ndarray:
-    """Of the cells about an axis's nodes."""
-    if len(axis) == 1:
-        return axis[0] + np.array([-0.5, 0.5])
-    middles = (axis[1:] + axis[:-1]) / 2
-    return np.concatenate([[2 * axis[0] - middles[0]], middles, [2 * axis[-1] - middles[-1]]])
-
-
-def opened(path: Target) -> AbstractContextManager[Target]:
-    """Where to write a picture, so that a file is replaced atomically."""
-    return atomic_path(path) if isinstance(path, Path) else nullcontext(path)
+def span(axis: np.ndarray) -> tuple[float, float]:
+    """The outer edges of the cells about an axis's nodes."""
+    first, last = (axis[1] - axis[0], axis[-1] - axis[-2]) if len(axis) > 1 else (1, 1)
+    return float(axis[0] - first / 2), float(axis[-1] + last / 2)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

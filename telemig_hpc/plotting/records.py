@@ -69,8 +69,8 @@ def draw_records(path: Path, survey: Survey) -> None:
     traces /= abs(traces[direct_component(wave)]).max(axis=1, keepdims=True).clip(1e-300)
     figure = new_figure(10, 6)
     row = figure.subplots(1, len(traces), sharey=True, squeeze=False)[0]
-    for axes, name, own in zip(row, ("vertical", "radial", "transverse"), traces, strict=False):
-        draw_wiggles(axes, lags_s[shown], 1.3 * own)
+    for axes, name, section in zip(row, ("vertical", "radial", "transverse"), traces, strict=False):
+        draw_wiggles(axes, lags_s[shown], 1.3 * section)
         axes.set(xlabel=f"time after {wave} (s)", title=name)
     label_rows(row[0], list(records.stations))
     figure.suptitle(plain(f"Event {survey.events[0]}, with stations in order along the profile"), fontsize=11)

@@ -1,11 +1,8 @@
 """Figures of fields, judged by their pixels."""
 
 import io
-import subprocess
-import sys
 from dataclasses import replace
 
-import matplotlib
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -16,8 +13,9 @@ from scipy import ndimage
 from telemig_hpc import Image, Model
 from telemig_hpc.data.gradient import Gradient
 from telemig_hpc.plotting import sections
-from telemig_hpc.plotting.panels import DIVERGING, GREYS, SEQUENTIAL, Panel
-from telemig_hpc.plotting.sheet import LEFT, Plot, Sheet, coloured, ticks
+from telemig_hpc.plotting.canvas import new_figure
+from telemig_hpc.plotting.painting import draw_colour_bar, paint
+from telemig_hpc.plotting.panels import GREYS, Panel
 from telemig_hpc.plotting.slices import strongest_cuts
 
 AXES = np.arange(31.0), np.arange(0, 61.0, 2), np.arange(0, 81.0, 2)
@@ -34,33 +32,42 @@ def pixels(draw, *arguments, **options):
     return np.array(Picture.open(file), int)
 
 
-@pytest.mark.parametrize("name", [DIVERGING, SEQUENTIAL, GREYS])
-def test_colours_are_matplotlibs_and_nan_is_white(name):
-    values = np.linspace(-0.2, 1.2, 500)
-    assert abs(coloured(values, name, (0, 1)) - 255 * matplotlib.colormaps[name](values)[:, :3]).max() < 8
-    assert coloured(np.array([np.nan]), name, (0, 1)).tolist() == [[255] * 3]
+def painted(rows, columns, panel, points):
+    """The red of the pixels at (row, column) coordinates."""
+    figure = new_figure(3, 2, layout=None)
+    axes = figure.subplots()
+    paint(axes, np.array(rows, float), np.array(columns, float), panel)
+    figure.canvas.draw()
+    across, up = axes.transData.transform(np.fliplr(points)).astype(int).T
+    return np.array(figure.canvas.buffer_rgba(), int)[::-1][up, across, 0]
 
 
-@given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e4), st.floats(5, 9))
-def test_ticks_lie_in_their_span_and_say_where_they_are(low, length, most):
-    found = ticks((low + length, low), most)
-    assert 2 <= len(found) <= most + 1
-    for value, label in found.items():
-        assert low - 1e-6 * length <= value <= low + 1.000001 * length
-        assert float(label.replace("−", "-")) == pytest.approx(value, abs=1e-6 * length)
+@pytest.mark.parametrize(("rows", "columns"), [([0, 1, 4], [0, 7, 8]), ([0, 2, 4], [0, 4, 8])])
+def test_values_are_painted_where_the_ticks_say(rows, columns):
+    panel = Panel("", np.add.outer(10.0 * np.array(rows), columns), "", GREYS, (0, 51))
+    points = np.array([(0.5, 6), (3, 1), (2, 7.5)])
+    assert painted(rows, columns, panel, points) == pytest.approx(5 * points @ [10, 1], abs=2)
 
 
-def test_values_on_uneven_axes_are_painted_where_the_ticks_say():
-    sheet = Sheet(300, 200)
-    plot, rows, columns = (
-        Plot(sheet, 20, 30, 256, 128, (0, 8), (4, 0)),
-        np.array([0, 1, 4.0]),
-        np.array([0, 7, 8.0]),
-    )
-    plot.paint(rows, columns, Panel("", 10 * rows[:, None] + columns, "", GREYS, (0, 51)))
-    for down, across in ((0.5, 6), (3, 1), (2, 7.5)):
-        grey = sheet.picture.getpixel((plot.column(across), plot.row(down)))[0]
-        assert grey == pytest.approx(5 * (10 * down + across), abs=2)
+def test_nan_is_white_and_shade_and_ink_lie_over_the_values():
+    values, shade, ink = np.zeros((3, 1, 12))
+    values[:, :3], shade[:, 3:6], ink[:, 6:9] = np.nan, 1, 1
+    panel = Panel("", values, "", GREYS, (0, 1), shade, ink)
+    found = painted([0], range(12), panel, [(0, 1), (0, 4), (0, 7), (0, 10)])
+    assert found == pytest.approx([255, 255 * 0.75 * 0.7, 255 * 0.95, 0], abs=2)
+
+
+@pytest.mark.parametrize(
+    ("size", "label", "factor"), [(3e-7, "10⁻⁷ km", 1e-7), (5e4, "10⁴ km", 1e4), (8, "km", 1)]
+)
+def test_a_colour_bars_ticks_and_units_give_the_values(size, label, factor):
+    figure = new_figure(3, 3)
+    draw_colour_bar(figure.subplots(), Panel("", np.zeros((1, 1)), "km", limits=(-size, size)))
+    figure.canvas.draw()
+    bar = figure.axes[1]
+    shown = [float(text.get_text().replace("−", "-")) for text in bar.get_yticklabels()]
+    assert bar.get_ylabel() == label
+    np.testing.assert_allclose(factor * np.array(shown), bar.get_yticks())
 
 
 def test_cuts_go_through_the_strongest_feature_that_is_lit():
@@ -75,8 +82,9 @@ def test_cuts_go_through_the_strongest_feature_that_is_lit():
 def test_a_map_has_y_upwards_and_its_station_in_place():
     image = Image(AXES[2], AXES[0], blob(0, 50, 20), AXES[1])
     bare, marked = (pixels(sections.draw_image, image, own) for own in (None, np.array([[60.0, 10]])))
-    # The first map is 276 pixels for 82 km.
-    first = np.s_[:280, LEFT : LEFT + 276]
+    # The first map is 276 pixels for 82 km, and its frame is the first long upright line.
+    left = np.argmax((bare[:280, :, :3].max(axis=2) < 100).sum(axis=0) > 150)
+    first = np.s_[:280, left : left + 276]
     red = ndimage.center_of_mass(bare[first][..., 0] - bare[first][..., 2] > 50)
     station = ndimage.center_of_mass((bare != marked).any(axis=2)[first])
     assert np.subtract(station, red) * 82 / 276 == pytest.approx([40, 40], abs=1)
@@ -108,8 +116,3 @@ def test_every_figure_takes_any_shape_and_scale(shape, scale):
         picture = pixels(getattr(sections, f"draw_{name}"), *arguments)
         # Something is drawn, and none of it runs off the page.
         assert picture.min() == 0 and (picture[[0, -1]] == 255).all() and (picture[:, [0, -1]] == 255).all()
-
-
-def test_a_migrations_figures_need_no_matplotlib():
-    script = "import sys, telemig_hpc.plotting.sections; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], timeout=100).returncode == 0

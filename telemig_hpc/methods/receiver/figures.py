@@ -23,11 +23,11 @@ def draw_functions(
     records, lags_s = functions.records, functions.lags_s
     shown = (lags_s >= _SHOWN_S[0]) & (lags_s <= _SHOWN_S[1])
     station = Counter(records["station"][records["wave"] == wave]).most_common(1)[0][0]
-    own = np.flatnonzero((records["wave"] == wave) & (records["station"] == station))
-    own = _thinned(own[np.argsort(records["back_azimuth_deg"][own] % 360)])
+    chosen = np.flatnonzero((records["wave"] == wave) & (records["station"] == station))
+    chosen = _thinned(chosen[np.argsort(records["back_azimuth_deg"][chosen] % 360)])
     rows = _thinned(np.flatnonzero(stacks.wave == wave))
-    azimuths = [f"{azimuth_deg % 360:.0f}°" for azimuth_deg in records["back_azimuth_deg"][own]]
-    single = corrected[own][..., shown]
+    azimuths = [f"{azimuth_deg % 360:.0f}°" for azimuth_deg in records["back_azimuth_deg"][chosen]]
+    single = corrected[chosen][..., shown]
     panels = [
         ("station stacks", stacks.traces[rows, CONVERTED][:, shown], list(stacks.station[rows])),
         (f"{station}: converted", single[:, CONVERTED], azimuths),
