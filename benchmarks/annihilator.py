@@ -11,12 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
+from telemig_hpc.app.config import sections_of
 from telemig_hpc.app.run import verb
-from telemig_hpc.app.shot_setup import plan_shots
-from telemig_hpc.app.verbs.annihilate import SECTIONS, start_continuation
+from telemig_hpc.app.verbs.annihilate import set_up
 from telemig_hpc.data.model import read_model
 from telemig_hpc.methods.shots.method import Measure
 from telemig_hpc.methods.shots.misfit import paper_misfit
+from telemig_hpc.methods.shots.settings import ShotSettings
+from telemig_hpc.methods.shots.solve import start_continuation
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.plotting.canvas import new_figure, save_figure
 from telemig_hpc.plotting.panels import Panel
@@ -84,11 +86,11 @@ def draw_kernels(problem, continuation):
     draw_sections(FIGURES / "annihilator-kernels.png", layout.axes[0], layout.bins.x_km, panels)
 
 
-@verb(SECTIONS, outputs=())
+@verb(sections_of(ShotSettings), outputs=())
 def figures(run):
     """Draw both figures."""
-    problem = plan_shots(run)
-    continuation = start_continuation(run, problem)
+    setup = set_up(run)
+    problem, continuation = setup.problem, start_continuation(setup, run.context)
     draw_kernels(problem, continuation)
     draw_families(problem, continuation, read_model(run.config.model.file.with_name("background.h5")))
     run.path("done")

@@ -20,7 +20,7 @@ from scipy.interpolate import interp1d, interpn
 
 import telemig_hpc
 from telemig_hpc.methods.receiver.ccp.figures import draw_ccp
-from telemig_hpc.methods.receiver.deconvolve import Method
+from telemig_hpc.methods.receiver.settings import ReceiverFunctionSettings
 
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "ccp-qaidam.png"
 QUIET = {"output": {"figures": False}}
@@ -76,7 +76,7 @@ def qaidam(folder, scratch):
     shrink_png(scratch / "ccp.png", FIGURE, colours=48)
     telemig_hpc.prepare(config | field, scratch / "prepare")
     config["data"] = {"survey": scratch / "prepare" / "survey.h5"}
-    for method in get_args(Method):
+    for method in get_args(ReceiverFunctionSettings.model_fields["method"].annotation):
         for source in ("station", "array"):
             settings = {"rf.method": method, "rf.source": source, "ccp.bootstrap": 0}
             report(

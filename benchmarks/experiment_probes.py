@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.run import verb
-from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.data import files
 from telemig_hpc.methods.tomography.evaluator import Evaluator
 from telemig_hpc.methods.tomography.gradient import gradient_of

@@ -16,9 +16,9 @@ from measuring import save_small, show
 from threadpoolctl import threadpool_limits
 
 from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.process import reuse_freed_memory
 from telemig_hpc.app.run import verb
-from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.imaging.layout import assign_tasks
 from telemig_hpc.imaging.modes import MODES
 from telemig_hpc.methods.rtm.budget import fitted_tasks, task_seconds

@@ -1,14 +1,13 @@
 """Shot gathers with a known answer, and a SEG-Y writer that owes nothing to segyio."""
 
-from types import SimpleNamespace
-
 import numpy as np
 from scipy import special
 
 from telemig_hpc.app.config import load_config
-from telemig_hpc.app.shot_setup import plan_shots
-from telemig_hpc.app.verbs.annihilate import start_continuation
 from telemig_hpc.data.model import Model, write_model
+from telemig_hpc.methods.shots.settings import ShotSettings
+from telemig_hpc.methods.shots.setup import set_up_shots
+from telemig_hpc.methods.shots.solve import start_continuation
 from telemig_hpc.parallel.context import Context
 
 SPEED_KM_S, INTERVAL_S, SAMPLES, PEAK_HZ = 3.0, 0.008, 300, 6.0
@@ -99,7 +98,7 @@ def line_config(folder, shots, start=None):
 
 
 def planned(config, settings=None):
-    """The problem and its sinking survey, on one rank and with no run folder."""
-    run = SimpleNamespace(config=load_config(config, settings), context=Context(), verb="annihilate")
-    problem = plan_shots(run)
-    return problem, start_continuation(run, problem)
+    """The problem and its downward continuation, on one rank."""
+    config, context = load_config(config, settings), Context()
+    setup = set_up_shots(config.data.shots, config.model.source, config.settings(ShotSettings), context)
+    return setup.problem, start_continuation(setup, context)

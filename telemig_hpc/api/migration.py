@@ -51,7 +51,7 @@ def migrate(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.4, events=4)
+    >>> survey = api.simulate(model="lens", max_hz=0.4, events=4)
     >>> image = api.migrate(survey, "lens-smooth", max_hz=0.4)
     >>> image.modes, len(image.events), image.provenance.derived["band.min_hz"]
     (('PpPp',), 4, 0.02)
@@ -96,7 +96,7 @@ def elastic(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.3, events=2, physics="elastic")
+    >>> survey = api.simulate(model="lens", max_hz=0.3, events=2, physics="elastic")
     >>> api.elastic(survey, "lens-smooth", max_hz=0.3).modes
     ('Ps',)
     """

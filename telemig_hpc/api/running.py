@@ -33,15 +33,21 @@ def run_method(
     source = model_source(model)
 
     def work(context: Context) -> Result:
-        if (earlier := getattr(data, "provenance", None)) is not None:
-            context.rejections += earlier.rejections
+        inherit_rejections(data, context)
         return with_provenance(solve(set_up(data, source, settings, context), context), data, context)
 
     return (context or Context()).on_master(work)
 
 
+def inherit_rejections(data: Any, context: Context) -> None:
+    """A result accounts for all that was left out on the way to it."""
+    if (earlier := getattr(data, "provenance", None)) is not None:
+        context.rejections += earlier.rejections
+
+
 def with_provenance(result: Any, data: Any, context: Context) -> Any:
-    """The profile is that of the data, where they have one. An image within the result gets it too."""
+    """The profile is the result's, or else the data's. An image within the result gets it too."""
+    data = result if hasattr(result, "profile_azimuth_deg") else data
     provenance = Provenance(
         getattr(data, "profile_azimuth_deg", None),
         getattr(data, "profile_origin", None),

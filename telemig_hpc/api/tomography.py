@@ -60,9 +60,9 @@ def invert(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.4, events=4)
-    >>> result = api.invert(survey, "lens-start", max_hz=0.4, max_iterations=1)
-    >>> result.model.vp_km_s.shape == (len(result.model.z_km), len(result.model.x_km))
+    >>> survey = api.simulate(model="lens", max_hz=0.8, events=4)
+    >>> result = api.invert(survey, "lens-start", max_hz=0.8, max_iterations=1)
+    >>> result.history[-1].misfit < result.history[0].misfit
     True
     """
     require(survey, Survey)
@@ -98,8 +98,8 @@ def gradient(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.4, events=4)
-    >>> api.gradient(survey, "lens-start", max_hz=0.4).parameters
+    >>> survey = api.simulate(model="lens", max_hz=0.8, events=4)
+    >>> api.gradient(survey, "lens-start", max_hz=0.8).parameters
     ('ln Vp',)
     """
     require(survey, Survey)
@@ -134,8 +134,8 @@ def checkerboard(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.4, events=4)
-    >>> sorted(api.checkerboard(survey, "lens-smooth", max_hz=0.4, max_iterations=1).extras)
+    >>> survey = api.simulate(model="lens", max_hz=0.8, events=4)
+    >>> sorted(api.checkerboard(survey, "lens-smooth", max_hz=0.8, max_iterations=1).extras)
     ['pattern', 'recovered_vp']
     """
     require(survey, Survey)
@@ -170,8 +170,8 @@ def resample(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.4, events=4)
-    >>> sorted(api.resample(survey, "lens-start", max_hz=0.4, max_iterations=1, groups=2).extras)
+    >>> survey = api.simulate(model="lens", max_hz=0.8, events=4)
+    >>> sorted(api.resample(survey, "lens-start", max_hz=0.8, max_iterations=1, groups=2).extras)
     ['mean_change_vp', 'standard_error_vp']
     """
     require(survey, Survey)
@@ -206,8 +206,8 @@ def kernel(
 
     Examples
     --------
-    >>> survey = api.simulate("lens", max_hz=0.4, events=4)
-    >>> len(api.kernel(survey, "lens-smooth", max_hz=0.4, events=("E1", "E4")).windows)
+    >>> survey = api.simulate(model="lens", max_hz=0.8, events=4)
+    >>> len(api.kernel(survey, "lens-smooth", max_hz=0.8, events=("E1", "E4")).windows)
     1
     """
     require(survey, Survey)

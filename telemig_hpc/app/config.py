@@ -7,24 +7,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
-from telemig_hpc.app.sections.annihilator import AnnihilatorSettings
-from telemig_hpc.app.sections.ccp import CcpSettings
-from telemig_hpc.app.sections.cluster import ClusterSettings
-from telemig_hpc.app.sections.common import ModelSettings, OutputSettings
-from telemig_hpc.app.sections.data import DataSettings, ProfileSettings
-from telemig_hpc.app.sections.grt import GrtSettings
-from telemig_hpc.app.sections.h_kappa import HKappaSettings
-from telemig_hpc.app.sections.kirchhoff import KirchhoffSettings
-from telemig_hpc.app.sections.receiver_functions import ReceiverFunctionSettings
-from telemig_hpc.app.sections.simulation import SimulationSettings
+from telemig_hpc.app.cluster.settings import ClusterSettings
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.settings import MethodSettings, Section, describe_fault
 from telemig_hpc.imaging.settings import BandSettings, ImagingSettings
 from telemig_hpc.inversion.settings import InversionSettings
+from telemig_hpc.io.settings import DataSettings, InputPath, ProfileSettings
 from telemig_hpc.io.text import read_text
 from telemig_hpc.methods.elastic.settings import ElasticSettings
+from telemig_hpc.methods.rays.settings import GrtSettings, KirchhoffSettings
+from telemig_hpc.methods.receiver.ccp.settings import CcpSettings
+from telemig_hpc.methods.receiver.settings import HKappaSettings, ReceiverFunctionSettings
+from telemig_hpc.methods.shots.settings import AnnihilatorSettings
+from telemig_hpc.methods.simulate.settings import SimulationSettings
 from telemig_hpc.methods.tomography.settings import CheckerboardSettings, KernelSettings, ResampleSettings
 from telemig_hpc.processing.settings import ProcessingSettings
 from telemig_hpc.solvers.settings import SolverSettings
@@ -32,6 +29,34 @@ from telemig_hpc.solvers.settings import SolverSettings
 Settings = TypeVar("Settings", bound=MethodSettings)
 ConfigSource = str | Path | Mapping[str, Any]
 _LARGEST_CONFIG_BYTES = 1_000_000
+_RADIAL_NAMES = ("iasp91", "ak135", "prem")
+
+
+class ModelSettings(Section):
+    file: InputPath | None = Field(None, description="The velocity model. Its extent is that of the image.")
+    name: str | None = Field(
+        None, description="Or `iasp91` (the default), `ak135`, `prem`, or one of the built-in test models."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reference_as_file(cls, values: Any) -> Any:
+        if isinstance(values, dict) and str(values.get("file")).lower() in _RADIAL_NAMES:
+            return {**values, "file": None, "name": values["file"]}
+        return values
+
+    @property
+    def source(self) -> Path | str | None:
+        """As methods take it."""
+        if self.file and self.name:
+            raise InputError("give model.file or model.name, but not both")
+        return self.file or self.name
+
+
+class OutputSettings(Section):
+    resumable = frozenset({"figures"})
+
+    figures: bool = Field(True, description="Save PNG figures beside the results.")
 
 
 class Config(Section):
@@ -66,7 +91,7 @@ class Config(Section):
 
 def sections_of(kind: type[MethodSettings]) -> tuple[str, ...]:
     """Those that decide the answer of a verb: where its input is, and its method's settings."""
-    return ("data", "profile", "model", *kind.sections())
+    return tuple(dict.fromkeys(("data", "profile", "model", *kind.sections())))
 
 
 def data_key(config: Config) -> str:

@@ -11,9 +11,9 @@ from typing import TypeVar
 from telemig_hpc.app.config import load_config, section_types
 from telemig_hpc.app.folder import RunFolder, read_record, without_products
 from telemig_hpc.app.identity import Identity
+from telemig_hpc.app.inputs import load_survey
 from telemig_hpc.app.logs import RunLog
 from telemig_hpc.app.run import Run
-from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey, map_survey

@@ -117,9 +117,6 @@ class Verb(Protocol[Result]):
     sections: Sequence[str]
     outputs: Sequence[str]
 
-    def body(self, run: Run) -> Result:
-        """What the master does."""
-
     def __call__(
         self,
         config: ConfigSource,
@@ -173,7 +170,7 @@ def verb(
         call.__name__, call.__qualname__, call.__module__ = name, name, function.__module__
         call.__doc__ = f"{function.__doc__}\n{_ARGUMENTS}"
         public: Any = call
-        public.sections, public.outputs, public.body = sections, outputs, function
+        public.sections, public.outputs = sections, outputs
         return public
 
     return decorate

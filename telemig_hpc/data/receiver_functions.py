@@ -1,7 +1,7 @@
 """Receiver functions, the table that describes their records, and their file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point, Profile, array_centre, chosen_profile
+from telemig_hpc.data.provenance import Provenance
 from telemig_hpc.data.survey import Survey, horizontal_slowness, profile_attributes, read_origin
 from telemig_hpc.numerics.grouping import places_by
 
@@ -58,6 +59,7 @@ class ReceiverFunctionSet:
     profile_azimuth_deg: float
     profile_origin: Point | None = None
     errors: np.ndarray | None = None
+    provenance: Provenance | None = field(default=None, repr=False)
 
     def select(self, which: np.ndarray) -> "ReceiverFunctionSet":
         errors = None if self.errors is None else self.errors[which]

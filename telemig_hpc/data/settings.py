@@ -4,8 +4,6 @@ Each field's description is its entry in the config reference.
 """
 
 import difflib
-import glob
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -18,7 +16,6 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
-    ValidationInfo,
 )
 
 from telemig_hpc.data.errors import InputError
@@ -31,32 +28,13 @@ class Section(BaseModel):
     resumable: ClassVar[frozenset[str]] = frozenset()
 
 
-def _resolved(path: Path, info: ValidationInfo) -> Path:
-    """Relative to the config. A path from the command line that is only found from there is taken too."""
-    context = info.context or {}
-    own = Path(context.get("folder", ""), path.expanduser()).absolute()
-    if path in context.get("typed", ()) and not _matches(own) and _matches(path):
-        return path.absolute()
-    return own
-
-
-def _matches(path: Path) -> bool:
-    return os.path.lexists(path) or any(glob.iglob(str(path), recursive=True))  # noqa: PTH207
-
-
-def _file_name(value: Any) -> Any:
-    if isinstance(value, str) and (not value.strip() or "\0" in value):
-        raise ValueError("must name a file")
-    return value
-
-
 def _no_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else value
 
 
@@ -66,10 +44,7 @@ def _increasing(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
-# A file that a run reads. Its content, not its name, is part of the run's identity.
-InputPath = Annotated[Path, BeforeValidator(_file_name), AfterValidator(_resolved)]
-InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_as_list)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)]
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
@@ -107,6 +82,9 @@ class MethodSettings:
             if value is not None:
                 given[homes[key]][key] = value.tolist() if hasattr(value, "tolist") else value
         sections = {name: section for name, section in whole.items() if section is not None}
+        for name, section in sections.items():
+            if not isinstance(section, kind := cls.sections()[name]):
+                raise InputError(f"{name} must be a {kind.__name__}, not a {type(section).__name__}")
         for name, values in given.items():
             try:
                 sections[name] = kinds[name](**values)

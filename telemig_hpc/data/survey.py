@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.provenance import Provenance
 from telemig_hpc.numerics.grouping import distinct_names
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ INCIDENT_PHASES = ("P", "PKIKP", "S")
 # No teleseismic P or S wave is this slow, while any slowness in s/degree is larger.
 LARGEST_SLOWNESS_S_PER_KM = 0.3
 LARGEST_ELEVATION_KM = 12.0
+_SLOWEST_P_S_PER_KM = 0.085  # at teleseismic distances
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,7 @@ class Survey:
     event_depth_km: np.ndarray | None = None
     event_magnitude: np.ndarray | None = None
     event_origin_posix_s: np.ndarray | None = None
+    provenance: Provenance | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if sorted(self.components) not in (["Z"], ["E", "N", "Z"]):
@@ -129,6 +132,20 @@ def horizontal_slowness(
 def select_events(survey: Survey, events: Sequence[int]) -> Survey:
     """A survey of these events alone, in this order."""
     return replace(survey, **{name: _take(values, events) for name, values in event_fields(survey).items()})
+
+
+def as_s_waves(survey: Survey) -> Survey:
+    """The plain layout does not say which wave is incident. A survey that does say is left as it is."""
+    if survey.incident_phases is not None:
+        return survey
+    log.info("taking the events of data.survey as S waves")
+    return replace(survey, incident_phases=("S",) * len(survey.events))
+
+
+def with_likely_wave(survey: Survey, waves: Sequence[str]) -> Survey:
+    """Where S alone is wanted, events that are all too slow for P are taken as S."""
+    seems_s = tuple(waves) == ("S",) and survey.slowness_s_per_km.min() > _SLOWEST_P_S_PER_KM
+    return as_s_waves(survey) if seems_s else survey
 
 
 def event_fields(survey: Survey) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.sampling import usable_hz
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.settings import BandSettings, ImagingSettings
 from telemig_hpc.numerics.tapers import Band
@@ -18,26 +19,35 @@ log = logging.getLogger(__name__)
 
 # Teleseismic P holds little above this.
 _HIGHEST_HZ = 2.0
-# Anti-alias filters leave about this share of the Nyquist frequency.
-_USABLE_SHARE = 0.9
+_BAND_RATIO = 20
 # Teleseismic P turns not far below this, and is no plane wave there.
 _DEEPEST_KM = 1500.0
 
 
 def choose_band(survey: Survey, settings: BandSettings, default_max_hz: float, context: Context) -> Band:
-    """The band that is asked for, or else up to `default_max_hz`, within what the sampling holds."""
-    usable_hz = _USABLE_SHARE / (2 * survey.sample_interval_s)
-    max_hz = min(settings.max_hz or default_max_hz, usable_hz)
+    """The band that is asked for, or else up to `default_max_hz`, within what the records hold."""
+    band = sampled_band(settings, default_max_hz, _BAND_RATIO, survey.sample_interval_s, context)
+    duration_s = survey.traces.shape[-1] * survey.sample_interval_s
+    if band.max_hz * duration_s < 5:
+        raise InputError(f"band.max_hz = {band.max_hz:g} is too low for records that last {duration_s:.0f} s")
+    return band
+
+
+def sampled_band(
+    settings: BandSettings,
+    default_max_hz: float,
+    default_ratio: float,
+    sample_interval_s: float,
+    context: Context,
+) -> Band:
+    """At least an octave, within what the sampling holds. `default_ratio` is of its top to its foot."""
+    max_hz = min(settings.max_hz or default_max_hz, usable_hz(sample_interval_s))
     if settings.max_hz and max_hz < settings.max_hz:
         log.warning("band.max_hz is lowered to %.3g Hz, which is all that the sampling allows", max_hz)
-    min_hz = settings.min_hz or max_hz / 20
+    min_hz = settings.min_hz or max_hz / default_ratio
     if min_hz > max_hz / 2:
         raise InputError(f"band.min_hz = {min_hz:g} must be at most half of band.max_hz = {max_hz:g}")
-    duration_s = survey.traces.shape[-1] * survey.sample_interval_s
-    if max_hz * duration_s < 5:
-        raise InputError(f"band.max_hz = {max_hz:g} is too low for records that last {duration_s:.0f} s")
-    context.derived["band.max_hz"] = max_hz
-    context.derived["band.min_hz"] = min_hz
+    context.derived |= {"band.max_hz": max_hz, "band.min_hz": min_hz}
     return Band(min_hz, max_hz)
 
 

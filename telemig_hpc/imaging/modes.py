@@ -76,3 +76,8 @@ def legs_by_wave(modes: Sequence[Mode]) -> dict[str, list[Leg]]:
     """The distinct legs that these modes need. Those of one wave share a factorisation."""
     legs = sorted({leg for mode in modes for leg in (mode.source, mode.receiver)})
     return {wave: [leg for leg in legs if leg.wave == wave] for wave in sorted({leg.wave for leg in legs})}
+
+
+def incident_waves(names: Collection[str]) -> list[str]:
+    """Those of "P" and "S" that these modes need. A mode is named for its incident wave."""
+    return sorted({name[0] for name in names})

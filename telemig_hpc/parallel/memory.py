@@ -13,6 +13,8 @@ from telemig_hpc.parallel.launcher import launcher_neighbours
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # The rest is for the operating system, and for whatever else the user runs.
 _MEMORY_SHARE = 0.6
+# Python, with the libraries and the compiled kernels loaded.
+INTERPRETER_BYTES = 0.29e9
 
 
 def check_memory(needed_bytes: float, memory_gb: float | None, other_remedy: str = "") -> None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from telemig_hpc.app.cluster.planning import Forecast, Plan
+from telemig_hpc.app.cluster.settings import ClusterSettings
 from telemig_hpc.app.config import Config
-from telemig_hpc.app.sections.cluster import ClusterSettings
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.parallel.stopping import STOPPED_STATUS
 from telemig_hpc.parallel.threads import thread_count

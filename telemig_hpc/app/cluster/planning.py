@@ -15,7 +15,6 @@ from telemig_hpc.imaging.layout import Layout
 from telemig_hpc.methods.elastic.problem import ElasticProblem
 from telemig_hpc.methods.elastic.worker import ElasticMigration
 from telemig_hpc.methods.rtm.budget import (
-    INTERPRETER_BYTES,
     MigrationWork,
     events_per_rank,
     fitted_tasks,
@@ -26,7 +25,7 @@ from telemig_hpc.methods.rtm.budget import (
 from telemig_hpc.methods.rtm.forecast import Passes, Timings, cpu_seconds, forecast_passes, time_tasks
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.memory import default_memory_bytes
+from telemig_hpc.parallel.memory import INTERPRETER_BYTES, default_memory_bytes
 from telemig_hpc.parallel.plan import assign
 from telemig_hpc.solvers import petsc
 from telemig_hpc.solvers.choice import allowed_solvers, choose_solver, most_ranks
@@ -91,10 +90,10 @@ class Plan:
 def make_plan(verb: str, config: Config) -> Plan:
     dry, settings = dry_run(verb, config), config.solver
     # The appraisal verbs build the same problem, but solve it any number of times.
-    if verb in ("migrate", "gradient", "invert") and (problem := dry.argument(Problem)):
-        return _scalar_plan(verb, dry, problem, config, settings)
-    if elastic := dry.argument(ElasticProblem):
-        return _elastic_plan(dry, elastic, settings)
+    if verb in ("migrate", "gradient", "invert"):
+        return _scalar_plan(verb, dry, dry.setup.problem, config, settings)
+    if verb == "elastic":
+        return _elastic_plan(dry, dry.setup.problem, settings)
     return Plan({})
 
 
@@ -170,9 +169,8 @@ def _scalar(
     seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, events) + whole.forward_s
     longest_s = seconds = seconds + whole.adjoint_s * (verb == "gradient")
     if verb == "invert":
-        inversion = dry.settings["inversion"]
-        evaluations_s = [sum(passes(max_hz)[:2]) for max_hz in inversion["stages_hz"]]
-        usual_s, most_s = _inversion_seconds(evaluations_s, inversion["max_iterations"])
+        evaluations_s = [sum(passes(max_hz)[:2]) for max_hz in dry.setup.stages_hz]
+        usual_s, most_s = _inversion_seconds(evaluations_s, dry.setup.settings.inversion.max_iterations)
         seconds, longest_s = seconds + usual_s, seconds + most_s
     solver = settings.backend, settings.method, settings.group_size or 1
     return Forecast(ranks, peak, ample, seconds, longest_s, *solver, bool(working() <= limit))
@@ -207,6 +205,6 @@ def _elastic_plan(dry: DryRun, problem: ElasticProblem, settings: SolverSettings
 
     count = sum(len(problem.tasks(own, 1)) for own in problem.batches)
     facts = _facts(problem.domain.layout, len(problem.motions), count)
-    facts["modes"] = dry.settings["imaging"]["modes"]
+    facts["modes"] = list(dry.derived["imaging.modes"])
     facts["grids"] = [{"shape": list(problem.domain.mesh(0).shape), "spacing_km": None}]
     return Plan(facts | {"is_timed": True}, forecast, peak)

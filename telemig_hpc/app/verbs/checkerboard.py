@@ -3,19 +3,23 @@
 from dataclasses import replace
 
 from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.data.image import Image
 from telemig_hpc.methods.tomography.checkerboard import solve_checkerboard
 from telemig_hpc.methods.tomography.settings import CheckerboardTestSettings
-from telemig_hpc.methods.tomography.setup import set_up_tomography
+from telemig_hpc.methods.tomography.setup import TomographySetup, set_up_tomography
+
+
+def set_up(run: Run) -> TomographySetup[CheckerboardTestSettings]:
+    return run_set_up(run, set_up_tomography, CheckerboardTestSettings)
 
 
 @verb(sections_of(CheckerboardTestSettings), outputs=("image.h5", "checkpoint.h5"))
 def checkerboard(run: Run) -> Image:
     """How much of a pattern, taken out of the model, the survey's own records put back. Writes image.h5."""
-    setup = run_set_up(run, set_up_tomography, CheckerboardTestSettings)
+    setup = set_up(run)
     image = solve_checkerboard(setup, run.context)
     save_image(run, image, setup.model, {"appraisal": (replace(image, event_images=None),)})
     return image

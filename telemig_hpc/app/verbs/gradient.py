@@ -1,19 +1,23 @@
 """`telemig gradient`."""
 
 from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.outputs import save_image, write_evidence
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
 from telemig_hpc.methods.tomography.gradient import solve_gradient
 from telemig_hpc.methods.tomography.settings import TomographySettings
-from telemig_hpc.methods.tomography.setup import set_up_tomography
+from telemig_hpc.methods.tomography.setup import TomographySetup, set_up_tomography
+
+
+def set_up(run: Run) -> TomographySetup[TomographySettings]:
+    return run_set_up(run, set_up_tomography, TomographySettings)
 
 
 @verb(sections_of(TomographySettings), outputs=("gradient.h5", "image.h5"), reload=read_gradient)
 def gradient(run: Run) -> Gradient:
     """The misfit in the given model, and its exact gradient. Writes gradient.h5 and image.h5."""
-    setup = run_set_up(run, set_up_tomography, TomographySettings)
+    setup = set_up(run)
     result = solve_gradient(setup, run.context)
     write_evidence(run, result.evidence)
     write_gradient(run.path("gradient.h5"), result, run.attributes)

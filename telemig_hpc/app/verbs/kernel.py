@@ -3,21 +3,25 @@
 import numpy as np
 
 from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.data.gradient import Gradient, read_gradient, write_gradient
 from telemig_hpc.methods.tomography.kernel import solve_kernel
 from telemig_hpc.methods.tomography.settings import PairKernelSettings
-from telemig_hpc.methods.tomography.setup import set_up_tomography
+from telemig_hpc.methods.tomography.setup import TomographySetup, set_up_tomography
 from telemig_hpc.methods.tomography.windows import OFFSETS
 from telemig_hpc.plotting.panels import Marks
+
+
+def set_up(run: Run) -> TomographySetup[PairKernelSettings]:
+    return run_set_up(run, set_up_tomography, PairKernelSettings)
 
 
 @verb(sections_of(PairKernelSettings), outputs=("gradient.h5", "image.h5"), reload=read_gradient)
 def kernel(run: Run) -> Gradient:
     """The sensitivity of one pair of events in one window (Burdick et al. 2014, Fig. 10), as gradient.h5."""
-    setup = run_set_up(run, set_up_tomography, PairKernelSettings)
+    setup = set_up(run)
     result = solve_kernel(setup, run.context)
     write_gradient(run.path("gradient.h5"), result, run.attributes)
     window, title = result.windows, run.context.notes["verdict"].removeprefix("the kernel of ")

@@ -1,22 +1,21 @@
 """`telemig kirchhoff`."""
 
-from telemig_hpc.app.ray_running import OUTPUTS, migrate_rays
-from telemig_hpc.app.ray_setup import SECTIONS, plan_rays
+from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import load_line, run_set_up
+from telemig_hpc.app.ray_outputs import OUTPUTS, save_ray_image
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Image, read_image
-from telemig_hpc.imaging.modes import MODES
-from telemig_hpc.methods.rays.methods import Kirchhoff
-from telemig_hpc.methods.rays.modes import RAY_MODES
+from telemig_hpc.methods.rays.settings import KirchhoffStackSettings
+from telemig_hpc.methods.rays.setup import RaySetup, set_up_rays
+from telemig_hpc.methods.rays.solve import solve_rays
 
 
-@verb((*SECTIONS, "kirchhoff"), outputs=OUTPUTS, reload=read_image)
+def set_up(run: Run) -> RaySetup:
+    return run_set_up(run, set_up_rays, KirchhoffStackSettings, load_line)
+
+
+@verb(sections_of(KirchhoffStackSettings), outputs=OUTPUTS, reload=read_image)
 def kirchhoff(run: Run) -> Image:
     """Acoustic diffraction stack (Rondenay 2009, §7.2). Writes image.h5 and resolution.h5."""
-    settings = run.config.kirchhoff
-    # Only the modes that a flat interface makes on its own channel have a scalar polarity.
-    for name in () if settings.follow_polarity else run.config.imaging.modes or ():
-        if name in RAY_MODES and name not in MODES:
-            raise InputError(f"imaging.modes: {name} needs kirchhoff.follow_polarity = true")
-    setup = plan_rays(run, settings, ["Ps"])
-    return migrate_rays(run, setup, Kirchhoff(settings.follow_polarity))
+    setup = set_up(run)
+    return save_ray_image(run, solve_rays(setup, run.context), setup.problem.model)

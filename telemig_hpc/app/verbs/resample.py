@@ -3,19 +3,23 @@
 from dataclasses import replace
 
 from telemig_hpc.app.config import sections_of
+from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.outputs import save_image
 from telemig_hpc.app.run import Run, verb
-from telemig_hpc.app.survey_input import run_set_up
 from telemig_hpc.data.image import Image
 from telemig_hpc.methods.tomography.resample import solve_resample
 from telemig_hpc.methods.tomography.settings import JackknifeSettings
-from telemig_hpc.methods.tomography.setup import set_up_tomography
+from telemig_hpc.methods.tomography.setup import TomographySetup, set_up_tomography
+
+
+def set_up(run: Run) -> TomographySetup[JackknifeSettings]:
+    return run_set_up(run, set_up_tomography, JackknifeSettings)
 
 
 @verb(sections_of(JackknifeSettings), outputs=("image.h5", "checkpoint.h5"))
 def resample(run: Run) -> Image:
     """The update's standard error, from inversions that each lack a group of events. Writes image.h5."""
-    setup = run_set_up(run, set_up_tomography, JackknifeSettings)
+    setup = set_up(run)
     image = solve_resample(setup, run.context)
     save_image(run, image, setup.model, {"appraisal": (replace(image, event_images=None),)})
     return image

@@ -14,8 +14,8 @@ from telemig_hpc.data.rejections import Rejection, nothing_left
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.io.field import reasons
 from telemig_hpc.io.field.assembly import assemble_survey, drop_moved
-from telemig_hpc.io.field.earthquakes import LONGEST_TRAVEL_S, Earthquake, gather_candidates
-from telemig_hpc.io.field.headers import Segment
+from telemig_hpc.io.field.earthquakes import LONGEST_TRAVEL_S, gather_candidates
+from telemig_hpc.io.field.headers import Earthquake, Segment
 from telemig_hpc.io.field.loading import load_event
 from telemig_hpc.io.field.matching import match_events
 from telemig_hpc.io.field.metadata import Inventory, read_catalog

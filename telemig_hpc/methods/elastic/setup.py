@@ -6,9 +6,9 @@ from functools import partial
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.survey import Survey
+from telemig_hpc.data.survey import Survey, with_likely_wave
 from telemig_hpc.imaging.models import ModelSource, load_model, refuse_volume
-from telemig_hpc.imaging.modes import known_names, named_modes
+from telemig_hpc.imaging.modes import incident_waves, known_names, named_modes
 from telemig_hpc.imaging.plan import ImagingPlan, plan_imaging
 from telemig_hpc.methods.elastic.motion import MODES, MotionOptions, event_motion
 from telemig_hpc.methods.elastic.problem import Domain, ElasticProblem, cross_slownesses
@@ -43,6 +43,7 @@ def set_up_elastic(
         imaging.points_per_wavelength or POINTS_PER_WAVELENGTH
     )
     refuse_volume(model, "elastic")
+    survey = with_likely_wave(survey, incident_waves(imaging.modes or ()))
     model = load_model(model, survey, imaging, context)
     # Either conversion needs the frequencies and the bands of a scalar Ps migration.
     sharing_error = min(imaging.sharing_error, _SHARING_ERROR)

@@ -1,6 +1,6 @@
 """Everything that a ray migration needs, and the weight that each ray carries in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from telemig_hpc.methods.rays.filters import alias_level
 from telemig_hpc.methods.rays.modes import RayMode
 from telemig_hpc.methods.rays.reference import Column, section_km_s, vertical_slowness
 from telemig_hpc.methods.rays.scattering import EventRays, Scattering
+from telemig_hpc.methods.rays.settings import GrtSettings, RaySection
 from telemig_hpc.numerics.tapers import Band, ramp
 
 _DIP_TAPER_DEG = 20.0
@@ -25,16 +26,18 @@ def coarse(axis: np.ndarray, count: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class RaySettings:
-    """`turn_deg` is clockwise from the profile to the line across strike."""
+class RayOptions:
+    """What the set-up derives from a method's `section`. `turn_deg` is clockwise from the profile to the
+    line across strike."""
 
     modes: tuple[RayMode, ...]
     band: Band
     turn_deg: float = 0.0
-    max_angle_deg: float = 70.0
-    max_dip_deg: float = 60.0
-    anti_aliasing: float = 1.0
-    jacobian: str = "single"
+    section: RaySection = field(default_factory=GrtSettings)
+
+    @property
+    def jacobian(self) -> str:
+        return self.section.jacobian if isinstance(self.section, GrtSettings) else "single"
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class RayProblem:
     below and beside the image, so that it can be filtered.
     """
 
-    settings: RaySettings
+    settings: RayOptions
     model: Model
     column: Column
     z_km: np.ndarray
@@ -95,7 +98,9 @@ class RayProblem:
         return float(self._shares[mode.receiver][event])
 
     def rays(self, event: int, depths_km: np.ndarray) -> EventRays:
-        return EventRays(self.column, self.events[event].incidence, depths_km, self.settings.max_angle_deg)
+        return EventRays(
+            self.column, self.events[event].incidence, depths_km, self.settings.section.max_angle_deg
+        )
 
     def recorded(self, event: int, scattering: Scattering) -> np.ndarray:
         """1 for rays that lie within the aperture and arrive while the traces are live, fading to 0."""
@@ -121,14 +126,14 @@ class RayProblem:
         return weights * self.share(event, scattering.mode)
 
     def dip_taper(self, dip_deg: np.ndarray) -> np.ndarray:
-        steepest = self.settings.max_dip_deg
+        steepest = self.settings.section.max_dip_deg
         if steepest >= 90:
             return np.ones_like(dip_deg)
         return ramp(abs(dip_deg), steepest, max(steepest - _DIP_TAPER_DEG, steepest / 2))
 
     def alias_levels(self, event: int, scattering: Scattering) -> np.ndarray:
         """Each ray's level of anti-aliasing at the event's typical spacing."""
-        spacing_km = self.settings.anti_aliasing * self.events[event].spacing_km
+        spacing_km = self.settings.section.anti_aliasing * self.events[event].spacing_km
         return alias_level(self.settings.band, spacing_km * scattering.slope_s_per_km)
 
     def lateral_delays_s(self, event: int, wave: str) -> np.ndarray:

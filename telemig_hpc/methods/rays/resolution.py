@@ -122,7 +122,7 @@ def ewald_samples(problem: RayProblem, x_km: float, z_km: float) -> dict[str, Ew
     column = Column(nodes_km, speeds, np.interp(nodes_km, old.z_km, old.density_g_cm3))
     found: dict[str, list[np.ndarray]] = {mode.name: [] for mode in settings.modes}
     for number, event in enumerate(problem.events):
-        rays = EventRays(column, event.incidence, depth_km, settings.max_angle_deg)
+        rays = EventRays(column, event.incidence, depth_km, settings.section.max_angle_deg)
         offsets_km = event.x_km - x_km * np.cos(np.radians(settings.turn_deg))
         for mode in settings.modes:
             own = rays.scattering(mode)

@@ -1,34 +1,29 @@
 """One way in to every deconvolution of Rondenay (2009), §5."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from telemig_hpc.methods.receiver import spectral, temporal
 from telemig_hpc.methods.receiver.multitaper import multitaper
+from telemig_hpc.methods.receiver.settings import ReceiverFunctionSettings
 from telemig_hpc.numerics.tapers import ramp
 
-Method = Literal["iterative", "water-level", "damped", "multitaper", "least-squares", "simultaneous"]
-Damping = float | Literal["cross-validation", "noise"]
 # Cross-validation looks at frequencies that the filter passes at least this much of.
 _PASSED = 0.05
 
 
 @dataclass(frozen=True)
 class Deconvolution:
-    """`gaussian` is Ammon's a. The water level and a given damping are shares of the source's peak power."""
+    """`gaussian` is Ammon's a. The `section` gives the method and its regularisation."""
 
     interval_s: float
     lags_s: tuple[float, float]
     gaussian: float
     max_hz: float
-    method: Method = "iterative"
-    water_level: float = 0.01
-    damping: Damping = "cross-validation"
-    max_spikes: int = 400
-    min_improvement: float = 1e-5
+    section: ReceiverFunctionSettings = field(default_factory=ReceiverFunctionSettings)
     # Solutions in time reach this far beyond the lags, or what lies just outside would pile up at their ends.
     margins_s: tuple[float, float] = (0.0, 0.0)
 
@@ -75,18 +70,18 @@ def deconvolve(
     quiet = np.zeros_like(source) if noise is None else fft.rfft(noise / sizes, length)
 
     errors = None
-    if settings.method == "water-level":
-        spectra = spectral.water_level(source, response, settings.water_level)
-    elif settings.method == "damped":
+    if settings.section.method == "water-level":
+        spectra = spectral.water_level(source, response, settings.section.water_level)
+    elif settings.section.method == "damped":
         spectra = spectral.damped(source, response, _dampings(settings, source, response, quiet, shape))
-    elif settings.method == "simultaneous":
+    elif settings.section.method == "simultaneous":
         damping = _dampings(settings, source, response, quiet, shape, together=True).sum(axis=0)
         spectra = spectral.simultaneous(source, response, damping)[None]
     else:
         series = np.zeros((*response.shape[:2], length))
-        if settings.method == "iterative":
+        if settings.section.method == "iterative":
             series[..., solved] = _spikes(settings, source * shape, response * shape)
-        elif settings.method == "least-squares":
+        elif settings.section.method == "least-squares":
             dampings = _dampings(settings, source, response, quiet, shape)
             # One number must stand for a damping that varies with frequency.
             dampings = (dampings * shape**2).sum(axis=1) / (shape**2).sum()
@@ -117,10 +112,10 @@ def _dampings(
     together: bool = False,
 ) -> np.ndarray:
     """Shaped (record, 1) or (record, frequency). Those of records solved `together` are to be summed."""
-    if settings.damping == "noise":
+    if settings.section.damping == "noise":
         return spectral.noise_damping(source, quiet, 0.5 / settings.interval_s / (len(shape) - 1))
-    if settings.damping != "cross-validation":
-        return settings.damping * (abs(source) ** 2).max(axis=1, keepdims=True)
+    if settings.section.damping != "cross-validation":
+        return settings.section.damping * (abs(source) ** 2).max(axis=1, keepdims=True)
     source, converted = source[:, shape > _PASSED], response[:, 0, shape > _PASSED]
     groups = [(source, converted)] if together else zip(source[:, None], converted[:, None], strict=True)
     return np.array([[spectral.cross_validated_damping(*group)] for group in groups])
@@ -135,10 +130,12 @@ def _correlations(
 
 def _spikes(settings: Deconvolution, source: np.ndarray, response: np.ndarray) -> np.ndarray:
     autocorrelations, correlations = _correlations(source, response, settings.solved_lags)
-    least_gains = settings.min_improvement * (abs(response) ** 2).sum(axis=2) / (response.shape[2] - 1)
+    least_gains = (
+        settings.section.min_improvement * (abs(response) ** 2).sum(axis=2) / (response.shape[2] - 1)
+    )
     spikes = np.empty_like(correlations)
     for index in np.ndindex(spikes.shape[:2]):
         spikes[index] = temporal.spike_train(
-            autocorrelations[index[0]], correlations[index], least_gains[index], settings.max_spikes
+            autocorrelations[index[0]], correlations[index], least_gains[index], settings.section.max_spikes
         )
     return spikes

@@ -142,7 +142,6 @@ def _direct_ratios(options: WindowOptions, motion: np.ndarray) -> np.ndarray:
         return np.empty(0)
     direct = direct_component(options.wave)
     # Spikes leave no side lobes, by which a strong conversion would bias the ratio.
-    settings = replace(
-        options.deconvolution, method="iterative", lags_s=(0, 0), margins_s=(25, 25), max_spikes=60
-    )
+    section = options.deconvolution.section.model_copy(update={"method": "iterative", "max_spikes": 60})
+    settings = replace(options.deconvolution, lags_s=(0, 0), margins_s=(25, 25), section=section)
     return deconvolve(settings, motion[:, direct], motion[:, 1 - direct, None]).traces[:, 0, 0]

@@ -13,11 +13,10 @@ import numpy as np
 from telemig_hpc.imaging.layout import Layout, Task
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.parallel import plan
+from telemig_hpc.parallel.memory import INTERPRETER_BYTES
 from telemig_hpc.solvers.costs import field_itemsize, solve_cost
 from telemig_hpc.solvers.settings import SolverSettings
 
-# Python, with the libraries and the compiled kernels loaded.
-INTERPRETER_BYTES = 0.29e9
 # Of all events' images, this many copies are alive at once: in a migration, and in its adjoint.
 _IMAGE_COPIES = {False: 3.0, True: 4.5}
 # Of one event's, these many more while it is brought from a volume's grid to the image's axes.

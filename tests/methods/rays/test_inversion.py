@@ -12,10 +12,11 @@ from telemig_hpc.methods.rays.images import assemble_image
 from telemig_hpc.methods.rays.methods import Radon
 from telemig_hpc.methods.rays.migration import RayMigration
 from telemig_hpc.methods.rays.modes import PARAMETERS, RAY_MODES
-from telemig_hpc.methods.rays.problem import RayProblem, RaySettings
+from telemig_hpc.methods.rays.problem import RayOptions, RayProblem
 from telemig_hpc.methods.rays.reference import Column
 from telemig_hpc.methods.rays.resolution import ewald_samples
 from telemig_hpc.methods.rays.scattering import Incidence
+from telemig_hpc.methods.rays.settings import GrtSettings
 from telemig_hpc.methods.rays.surface import Channels
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.parallel.communicator import Communicator
@@ -61,7 +62,7 @@ def born_events(scatterers, modes=tuple(RAY_MODES)):
 def make_problem(scatterers=SCATTERERS, modes=tuple(RAY_MODES), **settings):
     """The records hold the modes that are inverted, and no others."""
     events = born_events(scatterers, modes)
-    own = RaySettings(tuple(RAY_MODES[name] for name in modes), BAND, **settings)
+    own = RayOptions(tuple(RAY_MODES[name] for name in modes), BAND, section=GrtSettings(**settings))
     column = Column.of(ROCK.model(), 0.0, Z_KM, np.zeros(1))
     return RayProblem(own, ROCK.model(), column, Z_KM, X_KM, (slice(0, 70), slice(6, -6)), events)
 

@@ -8,11 +8,16 @@ from scipy.linalg import convolution_matrix
 
 from telemig_hpc.methods.receiver import spectral, temporal
 from telemig_hpc.methods.receiver.deconvolve import Deconvolution, deconvolve
+from telemig_hpc.methods.receiver.settings import ReceiverFunctionSettings
 
-SETTINGS = Deconvolution(interval_s=0.1, lags_s=(-5, 40), gaussian=2.0, max_hz=3.0, water_level=1e-3)
+SETTINGS = Deconvolution(interval_s=0.1, lags_s=(-5, 40), gaussian=2.0, max_hz=3.0)
 SPIKES = {0.0: 0.4, 4.6: 0.25, 17.0: 0.12, 21.7: -0.15, 35.0: -0.1}
 LAGS_S = SETTINGS.lags * 0.1
 EXPECTED = sum(size * np.exp(-((2.0 * (LAGS_S - at_s)) ** 2)) for at_s, size in SPIKES.items())
+
+
+def settings_with(**keys):
+    return replace(SETTINGS, section=ReceiverFunctionSettings(**{"water_level": 1e-3} | keys))
 
 
 def records(count, noise=0.0, seed=0):
@@ -37,7 +42,7 @@ def records(count, noise=0.0, seed=0):
     ],
 )
 def test_every_method_recovers_a_spike_train(method, damping):
-    found = deconvolve(replace(SETTINGS, method=method, damping=damping), *records(4, noise=0.001))
+    found = deconvolve(settings_with(method=method, damping=damping), *records(4, noise=0.001))
     assert found.traces.shape == (1 if method == "simultaneous" else 4, 1, len(LAGS_S))
     assert abs(found.traces[:, 0] - EXPECTED).max() < 0.01
     assert found.fit.min() > 0.98
@@ -45,9 +50,7 @@ def test_every_method_recovers_a_spike_train(method, damping):
 
 def test_events_together_beat_one_alone():
     data = records(16, noise=0.2)
-    alone, together = (
-        deconvolve(replace(SETTINGS, method=m), *data).traces for m in ("damped", "simultaneous")
-    )
+    alone, together = (deconvolve(settings_with(method=m), *data).traces for m in ("damped", "simultaneous"))
     assert np.std(together - EXPECTED) < 0.4 * np.std(alone - EXPECTED)
 
 
@@ -64,7 +67,9 @@ def test_cross_validation_finds_the_ratio_of_noise_to_signal():
 def test_multitaper_errors_match_the_scatter_of_many_trials():
     sources, _, _ = records(1)
     noise = 0.1 * np.random.default_rng(1).standard_normal((100, 1, 900))
-    found = deconvolve(replace(SETTINGS, method="multitaper", lags_s=(-2, 12)), sources.repeat(100, 0), noise)
+    found = deconvolve(
+        replace(settings_with(method="multitaper"), lags_s=(-2, 12)), sources.repeat(100, 0), noise
+    )
     assert np.sqrt(np.mean(found.errors**2)) == pytest.approx(found.traces.std(), rel=0.2)
 
 

@@ -14,7 +14,7 @@ from telemig_hpc.numerics.tapers import ramp
 
 
 @dataclass(frozen=True)
-class Mapping:
+class DepthMapping:
     """The first `lead` depths only carry the rays down from the stations to the top of the image."""
 
     phase: Phase
@@ -33,7 +33,7 @@ class Samples(NamedTuple):
     x_km: np.ndarray
 
 
-def map_to_depth(mapping: Mapping, functions: ReceiverFunctionSet) -> tuple[Samples, np.ndarray]:
+def map_to_depth(mapping: DepthMapping, functions: ReceiverFunctionSet) -> tuple[Samples, np.ndarray]:
     """The samples, and the depth from which a leg of each record is evanescent: NaN if there is none."""
     phase, records, z_km = mapping.phase, functions.records, mapping.z_km
     conversions = trace_conversions(phase, records, mapping.model, z_km, mapping.is_spherical)

@@ -1,10 +1,13 @@
 """Settings of `simulate`."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from telemig_hpc.data.settings import Count, Number, Positive, Section, Span
+from telemig_hpc.data.settings import Count, MethodSettings, Number, Positive, Section, Span
+from telemig_hpc.imaging.settings import BandSettings, ImagingSettings
+from telemig_hpc.solvers.settings import SolverSettings
 
 Angle = Annotated[Number, Field(ge=-60, le=60)]
 
@@ -64,3 +67,11 @@ class SimulationSettings(Section):
         if self.back_azimuth_deg is not None and len(self.back_azimuth_deg) != count:
             raise ValueError(f"back_azimuth_deg must hold one value for each of the {count} plane waves")
         return self
+
+
+@dataclass(frozen=True)
+class ForwardSettings(MethodSettings):
+    band: BandSettings = field(default_factory=BandSettings)
+    imaging: ImagingSettings = field(default_factory=ImagingSettings)
+    simulation: SimulationSettings = field(default_factory=SimulationSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)

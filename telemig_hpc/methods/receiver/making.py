@@ -1,61 +1,58 @@
-"""The receiver functions of a run: made from its survey, or read from another run or another tool."""
+"""The receiver functions that a method works on: made from a survey, or given."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from telemig_hpc.app.receiver_settings import window_options
-from telemig_hpc.app.run import Run
-from telemig_hpc.app.survey_input import load_survey, profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout, survey_records
 from telemig_hpc.data.rejections import Rejection, nothing_left
-from telemig_hpc.data.survey import Survey, profile_attributes
-from telemig_hpc.imaging.models import load_model
-from telemig_hpc.methods.receiver import functions as making
+from telemig_hpc.data.survey import Survey, with_likely_wave
+from telemig_hpc.imaging.models import ModelSource, load_model
+from telemig_hpc.methods.receiver.defaults import window_options
+from telemig_hpc.methods.receiver.functions import (
+    FunctionOptions,
+    merged_record,
+    receiver_functions,
+    source_groups,
+    with_sources,
+)
+from telemig_hpc.methods.receiver.settings import ReceiverSettings
 from telemig_hpc.methods.receiver.surface import least_leakage_speeds
 from telemig_hpc.methods.receiver.windows import RecordWindows, cut_windows, join_windows
 from telemig_hpc.numerics.grouping import places_by
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.processing.records import ground_records, surface_speeds
 
 log = logging.getLogger(__name__)
 
-SECTIONS = ("data", "profile", "model", "band", "processing", "imaging", "rf")
 _RECORDS_PER_TASK = 256
 Result = TypeVar("Result")
 
 
-class Loaded(NamedTuple):
-    functions: ReceiverFunctionSet
-    model: Model
-    rejections: list[Rejection]
-
-
-def load_functions(run: Run, waves: Sequence[str] | None = None, needs_array: bool = False) -> Loaded:
-    """Of the incident `waves`, "P" and "S", each of which must be there; without them, of whatever is."""
-    data = run.config.data
-    if data.receiver_functions:
-        if data.survey or data.waveforms:
-            raise InputError("give data.receiver_functions or the records to make them from, but not both")
-        # ObsPy is slow to import, and a run from a survey file does without it.
-        from telemig_hpc.io.field.importing import import_functions
-
-        functions, rejections = import_functions(data.receiver_functions, *profile_ends(run))
-        run.profile = profile_attributes(functions)
-        model = load_model(
-            run.config.model.source, station_layout(functions), run.config.imaging, run.context
-        )
+def functions_of(
+    data: Survey | ReceiverFunctionSet,
+    source: ModelSource,
+    settings: ReceiverSettings,
+    context: Context,
+    waves: Sequence[str] | None = None,
+    needs_array: bool = False,
+) -> tuple[ReceiverFunctionSet, Model]:
+    """Those of the incident `waves`, "P" and "S", each of which must be there, or of any; and the model."""
+    if isinstance(data, ReceiverFunctionSet):
+        functions, model = data, load_model(source, station_layout(data), settings.imaging, context)
     else:
-        survey, rejections = load_survey(run, waves or ("P",)), run.context.rejections
-        model = load_model(run.config.model.source, survey, run.config.imaging, run.context)
-        source = run.config.rf.source or ("array" if needs_array else "station")
-        run.context.derived["rf.source"] = source
-        functions = _make(run, survey, model, waves or "PS", source == "array", rejections)
+        survey, model = (
+            with_likely_wave(data, waves or ()),
+            load_model(source, data, settings.imaging, context),
+        )
+        wavelet = context.derived["rf.source"] = settings.rf.source or ("array" if needs_array else "station")
+        functions = _make(survey, model, waves or "PS", wavelet == "array", settings, context)
     if missing := set(waves or ()) - set(functions.records["wave"]):
         raise InputError(f"the data hold no usable record of incident {missing.pop()}, which this run needs")
     if waves:
@@ -67,53 +64,47 @@ def load_functions(run: Run, waves: Sequence[str] | None = None, needs_array: bo
         events,
         len(functions.stations),
     )
-    return Loaded(functions, model, rejections)
+    return functions, model
 
 
 def map_functions(
-    run: Run, title: str, function: Callable[[ReceiverFunctionSet], Result], functions: ReceiverFunctionSet
+    title: str,
+    function: Callable[[ReceiverFunctionSet], Result],
+    functions: ReceiverFunctionSet,
+    context: Context,
 ) -> Iterator[Result]:
     """`function` of consecutive parts of the records, on all ranks."""
     count = len(functions.records)
     parts = np.array_split(np.arange(count), -(-count // _RECORDS_PER_TASK))
-    return run.context.map(title, function, map(functions.select, parts), len(parts))
-
-
-def _key(run: Run) -> str:
-    return "data.survey" if run.config.data.survey else "data.waveforms"
+    return context.map(title, function, map(functions.select, parts), len(parts))
 
 
 def _make(
-    run: Run,
     survey: Survey,
     model: Model,
     waves: Sequence[str],
     from_array: bool,
-    rejections: list[Rejection],
+    chosen: ReceiverSettings,
+    context: Context,
 ) -> ReceiverFunctionSet:
-    """Adds to `rejections` the records that it leaves out."""
-    settings = run.config.rf
-    events = _windows(run, survey, model, waves, rejections)
+    settings, rejections = chosen.rf, context.rejections
+    events = _windows(survey, model, waves, chosen, context)
     is_estimated = settings.surface_speeds == "estimated"
     if is_estimated:
         _estimate_speeds(events)
-    options = making.FunctionOptions(
-        settings.rotation, is_estimated, settings.source_window_s, run.config.processing.source_duration_s
+    options = FunctionOptions(
+        settings.rotation, is_estimated, settings.source_window_s, chosen.processing.source_duration_s
     )
-    parts = list(run.context.map("sources", partial(making.with_sources, options, from_array), events))
+    parts = list(context.map("sources", partial(with_sources, options, from_array), events))
     del events
     records = [part.records for part in parts]
     if settings.method == "simultaneous":
         by_wave = ([part for part in parts if part.options.wave == wave] for wave in waves)
         bins = settings.azimuth_bin_deg, settings.slowness_bin_s_per_km
         wholes = [join_windows(own) for own in by_wave if own]
-        parts = [
-            whole.select(group) for whole in wholes for group in making.source_groups(whole.records, *bins)
-        ]
-        records = [making.merged_record(part.records) for part in parts]
-    traces, fits, errors = zip(
-        *run.context.map("deconvolution", making.receiver_functions, parts), strict=True
-    )
+        parts = [whole.select(group) for whole in wholes for group in source_groups(whole.records, *bins)]
+        records = [merged_record(part.records) for part in parts]
+    traces, fits, errors = zip(*context.map("deconvolution", receiver_functions, parts), strict=True)
     functions = ReceiverFunctionSet(
         records=np.concatenate(records),
         lags_s=parts[0].options.deconvolution.lags * survey.sample_interval_s,
@@ -130,16 +121,20 @@ def _make(
             Rejection(row["event"], row["station"], "poor fit", f"{row['fit']:.2f} is explained")
         )
     if is_poor.all():
-        raise nothing_left(_key(run), rejections)
+        raise nothing_left(context.data_name, rejections)
     return _without_empty_lags(functions.select(~is_poor))
 
 
 def _windows(
-    run: Run, survey: Survey, model: Model, waves: Sequence[str], rejections: list[Rejection]
+    survey: Survey, model: Model, waves: Sequence[str], settings: ReceiverSettings, context: Context
 ) -> list[RecordWindows]:
     if len(survey.components) == 1:
         raise InputError("receiver functions need horizontal components, and the data hold Z alone")
-    options_by_wave, given = window_options(run, survey), run.config.rf.surface_speeds
+    options_by_wave, given = (
+        window_options(survey, settings.rf, settings.band, context),
+        settings.rf.surface_speeds,
+    )
+    rejections = context.rejections
     speeds = surface_speeds(survey, model)
     if isinstance(given, tuple):
         speeds = np.full(len(survey.stations), given[0]), np.full(len(survey.stations), given[1])
@@ -164,13 +159,11 @@ def _windows(
     if not wanted:
         raise InputError(f"the data hold no event of incident {' or '.join(waves)}; see data.phases")
     events = []
-    for windows, notes in run.context.map(
-        "windows", cut_windows, filter(None, map(task, wanted)), len(wanted)
-    ):
+    for windows, notes in context.map("windows", cut_windows, filter(None, map(task, wanted)), len(wanted)):
         rejections.extend(notes)
         events += [windows] if len(windows.records) else []
     if not events:
-        raise nothing_left(_key(run), rejections)
+        raise nothing_left(context.data_name, rejections)
     return events
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from telemig_hpc.app.run import Run
-from telemig_hpc.app.survey_input import load_survey
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.defaults import datum_km
+from telemig_hpc.methods.simulate.settings import SimulationSettings
+from telemig_hpc.parallel.context import Context
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +21,8 @@ _MOST_STATIONS = 100_000
 _GOLDEN_ANGLE_DEG = 180 * (3 - np.sqrt(5))
 
 
-def given_geometry(run: Run) -> Survey | None:
-    """The survey that the config names, with its stations levelled, since the free surface is flat."""
-    if run.config.data.survey is None and not run.config.data.waveforms:
-        return None
-    survey = load_survey(run)
+def levelled(survey: Survey) -> Survey:
+    """The survey with its stations at one elevation, since the free surface is flat."""
     if np.ptp(survey.station_elevation_km) > 0:
         log.info("the free surface is flat, so all stations are put at their median elevation")
     level_km = np.full(len(survey.stations), -datum_km(survey))
@@ -34,11 +31,10 @@ def given_geometry(run: Run) -> Survey | None:
     return replace(survey, station_elevation_km=level_km, **stale)
 
 
-def even_geometry(run: Run, model: Model, max_hz: float) -> Survey:
+def even_geometry(model: Model, max_hz: float, settings: SimulationSettings, context: Context) -> Survey:
     """A line or a grid of stations on the model's top, and events. The traces are empty."""
-    settings = run.config.simulation
-    x_km, y_km = _even_stations(run, model, max_hz)
-    angles_deg, azimuths_deg = _even_events(run, is_volume=model.y_km is not None)
+    x_km, y_km = _even_stations(model, max_hz, settings, context)
+    angles_deg, azimuths_deg = _even_events(model.y_km is not None, settings, context)
     base_km_s = model.speeds("S" if settings.source == "S" else "P")[-1]
     return Survey(
         traces=np.zeros((len(angles_deg), len(x_km), 1, 1), np.float32),
@@ -56,9 +52,10 @@ def even_geometry(run: Run, model: Model, max_hz: float) -> Survey:
     )
 
 
-def _even_stations(run: Run, model: Model, max_hz: float) -> tuple[np.ndarray, np.ndarray]:
+def _even_stations(
+    model: Model, max_hz: float, settings: SimulationSettings, context: Context
+) -> tuple[np.ndarray, np.ndarray]:
     """x and y, row by row."""
-    settings = run.config.simulation
     spans = (
         settings.station_x_km or model.x_km[[0, -1]],
         settings.station_y_km or ((0.0, 0.0) if model.y_km is None else model.y_km[[0, -1]]),
@@ -71,16 +68,17 @@ def _even_stations(run: Run, model: Model, max_hz: float) -> tuple[np.ndarray, n
         raise InputError(
             f"simulation.station_spacing_km = {spacing_km:g} gives over {_MOST_STATIONS} stations"
         )
-    run.context.derived["simulation.station_spacing_km"] = spacing_km
+    context.derived["simulation.station_spacing_km"] = spacing_km
     x_km, y_km = np.meshgrid(
         *(np.arange(first, last + spacing_km / 1000, spacing_km) for first, last in spans)
     )
     return x_km.ravel(), y_km.ravel()
 
 
-def _even_events(run: Run, is_volume: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Incidences and back azimuths: a fan in line, or a spiral that fills the disc of slownesses evenly."""
-    settings = run.config.simulation
+def _even_events(
+    is_volume: bool, settings: SimulationSettings, context: Context
+) -> tuple[np.ndarray, np.ndarray]:
+    """Incidences and back azimuths: even steps in line, or a spiral that fills a disc of slownesses."""
     if is_volume and not settings.incidence_deg:
         angles_deg = _WIDEST_DEG * np.sqrt(np.linspace(0, 1, settings.events))
         azimuths_deg = _GOLDEN_ANGLE_DEG * np.arange(settings.events) % 360
@@ -90,8 +88,8 @@ def _even_events(run: Run, is_volume: bool) -> tuple[np.ndarray, np.ndarray]:
         azimuths_deg = np.where(angles_deg > 0, 270.0, 90.0)
     azimuths_deg = np.array(settings.back_azimuth_deg or azimuths_deg)
     if not settings.is_explosive:
-        run.context.derived["simulation.incidence_deg"] = angles_deg
-        run.context.derived["simulation.back_azimuth_deg"] = azimuths_deg
+        context.derived["simulation.incidence_deg"] = angles_deg
+        context.derived["simulation.back_azimuth_deg"] = azimuths_deg
     return angles_deg, azimuths_deg
 
 

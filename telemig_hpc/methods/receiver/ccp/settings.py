@@ -1,8 +1,15 @@
 """The bins of a common-conversion-point stack."""
 
+from dataclasses import dataclass, field
+
 from pydantic import Field
 
+from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.settings import Count, Positive, Section
+from telemig_hpc.imaging.modes import known_names
+from telemig_hpc.methods.receiver.rays import PHASES
+from telemig_hpc.methods.receiver.settings import ReceiverSettings
+from telemig_hpc.solvers.settings import SolverSettings
 
 
 class CcpSettings(Section):
@@ -29,3 +36,21 @@ class CcpSettings(Section):
     own_slowness: bool | None = Field(
         None, description="Give Ps and Sp their own slowness. Default: if the image goes below 200 km."
     )
+
+
+@dataclass(frozen=True)
+class CcpStackSettings(ReceiverSettings):
+    """Of `solver`, only the memory counts."""
+
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    ccp: CcpSettings = field(default_factory=CcpSettings)
+
+    def __post_init__(self) -> None:
+        if "PpPp" in self.modes and self.rf.source == "station":
+            raise InputError(
+                'imaging.modes: PpPp needs rf.source = "array", since a station\'s own P holds it'
+            )
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return known_names(self.imaging.modes or ("Ps",), PHASES)

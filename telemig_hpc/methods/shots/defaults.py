@@ -1,24 +1,25 @@
-"""From a config to the problem that `annihilate` solves."""
+"""The section, band, bins, splines and stages of an annihilator tomography, from its shots and settings."""
 
 import logging
 
 import numpy as np
 from scipy import ndimage
 
-from telemig_hpc.app.run import Run
-from telemig_hpc.app.survey_input import profile_ends
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
-from telemig_hpc.data.sampling import usable_hz
-from telemig_hpc.imaging.models import load_model, refuse_volume
+from telemig_hpc.data.settings import Span
+from telemig_hpc.imaging.defaults import sampled_band
+from telemig_hpc.imaging.settings import BandSettings
 from telemig_hpc.inversion.defaults import EARLY_STAGE, check_bounds, check_stages, target_km
+from telemig_hpc.inversion.settings import InversionSettings
 from telemig_hpc.inversion.splines import SplineField
-from telemig_hpc.io.shot_geometry import Placement
-from telemig_hpc.io.shots import Shots, read_shots
+from telemig_hpc.io.shots import Shots
 from telemig_hpc.methods.shots.bins import Bins, Moveout, ShotBinning
 from telemig_hpc.methods.shots.layout import ShotLayout
 from telemig_hpc.methods.shots.method import ShotProblem
+from telemig_hpc.methods.shots.settings import ShotSettings
 from telemig_hpc.numerics.tapers import Band
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.processing.regrid import station_spacing_km
 
 log = logging.getLogger(__name__)
@@ -27,24 +28,22 @@ log = logging.getLogger(__name__)
 _FEWEST_NODES, _MOST_NODES = 16, 20_000
 # Shares of the spectrum's peak at which the default band ends, and below which there is no signal.
 _WEAK, _SILENT = 0.15, 1e-3
-_COLUMN_LAYERS = 2000
+_COLUMN_LAYERS, _BAND_RATIO = 2000, 5
 
 
-def plan_shots(run: Run) -> ShotProblem:
-    """Reads the headers and scans the traces. Nothing large is made here."""
-    config, settings = run.config, run.config.annihilator
-    shots, start = _load(run)
-    positions = shots.positions
+def plan_shots(shots: Shots, start: Model, settings: ShotSettings, context: Context) -> ShotProblem:
+    """Nothing large is made here."""
+    annihilator, inversion, positions = settings.annihilator, settings.inversion, shots.positions
     spacing_km = _receiver_spacing_km(shots)
     top_km = float(np.median(positions.receiver_z_km))
-    span_km = _span_km(run, shots, start)
-    bottom_km, moveout = _depth(run, shots, start, top_km, span_km)
+    span_km = _span_km(shots, start, settings.imaging.x_km)
+    bottom_km, moveout = _depth(shots, start, top_km, span_km, settings.imaging.z_km)
     surface_km_s = float(moveout.speeds_km_s[0])
-    band = _band(run, shots, surface_km_s / (2 * spacing_km))
+    band = _band(shots, surface_km_s / (2 * spacing_km), settings.band, context)
     # Receivers that are denser than the band needs are binned together.
     spacing_km *= max(int(surface_km_s / (2 * band.max_hz) / spacing_km), 1)
-    bins = _bins(run, shots, span_km, spacing_km)
-    layout = ShotLayout(start, bins, top_km, bottom_km, band, settings.max_angle_deg)
+    bins = _bins(shots, span_km, spacing_km, settings)
+    layout = ShotLayout(start, bins, top_km, bottom_km, band, annihilator.max_angle_deg)
     wavelength_km = layout.wavelength_km
     if min(bottom_km - top_km, np.ptp(bins.x_km) / 2) < 2 * wavelength_km:
         raise InputError(
@@ -60,36 +59,25 @@ def plan_shots(run: Run) -> ShotProblem:
         band.period_s,
         bridge_km,
         1.5 * wavelength_km,
-        settings.mute_first_arrivals,
-        settings.source == "point",
+        annihilator.mute_first_arrivals,
+        annihilator.source == "point",
     )
     # Reflections that have passed time zero wrap round, and must not come back to it.
     step_hz = 1 / (moveout.times_s[-1] + binning.grace_s + band.period_s)
     frequencies_hz = np.arange(band.min_hz + step_hz / 2, band.max_hz, step_hz)
-    if config.inversion.vp_km_s:
-        check_bounds(config.inversion.vp_km_s, 1 / layout.slowness(start))
+    if inversion.vp_km_s:
+        check_bounds(inversion.vp_km_s, 1 / layout.slowness(start))
     return ShotProblem(
         binning,
         layout,
         frequencies_hz,
-        _splines(run, layout),
-        _stages_hz(run, band),
-        settings.screen_order,
-        settings.misfit,
-        config.inversion.vp_km_s,
-        config.inversion.regularisation or 1.0,
+        _splines(layout, inversion, context),
+        _stages_hz(band, inversion, context),
+        annihilator.screen_order,
+        annihilator.misfit,
+        inversion.vp_km_s,
+        inversion.regularisation or 1.0,
     )
-
-
-def _load(run: Run) -> tuple[Shots, Model]:
-    config = run.config
-    if config.data.shots is None:
-        raise InputError("data.shots must name a SEG-Y file")
-    start, end = profile_ends(run)
-    refuse_volume(run.config.model.source, run.verb)
-    model = load_model(run.config.model.source, None, run.config.imaging, run.context)
-    placement = Placement((start, end) if start and end else None, config.annihilator.first_receiver_km)
-    return read_shots(config.data.shots, placement), model
 
 
 def _receiver_spacing_km(shots: Shots) -> float:
@@ -104,11 +92,10 @@ def _receiver_spacing_km(shots: Shots) -> float:
     return float(steps[abs(steps - usual) < 0.3 * usual].mean())
 
 
-def _span_km(run: Run, shots: Shots, start: Model) -> tuple[float, float]:
+def _span_km(shots: Shots, start: Model, chosen: Span | None) -> tuple[float, float]:
     """The stretch of the line whose sources and receivers are used."""
     ends_km = np.concatenate([shots.positions.source_x_km, shots.positions.receiver_x_km])
     first, last = float(ends_km.min()), float(ends_km.max())
-    chosen = run.config.imaging.x_km
     modelled = (start.x_km[0], start.x_km[-1]) if len(start.x_km) > 1 else None
     for name, span in (("imaging.x_km", chosen), ("model.file", modelled)):
         if span and (span[0] >= last or span[1] <= first):
@@ -120,7 +107,7 @@ def _span_km(run: Run, shots: Shots, start: Model) -> tuple[float, float]:
 
 
 def _depth(
-    run: Run, shots: Shots, start: Model, top_km: float, span_km: tuple[float, float]
+    shots: Shots, start: Model, top_km: float, span_km: Span, chosen: Span | None
 ) -> tuple[float, Moveout]:
     """The base: as asked, or the model's, but no deeper than the records reach. And the moveout above it."""
 
@@ -133,7 +120,6 @@ def _depth(
         raise InputError(
             f"{shots.path}: by DelayRecordingTime (bytes 109-110), the records end before the shot"
         )
-    chosen = run.config.imaging.z_km
     bottom_km = top_km + start.vp_km_s.max() * shots.end_time_s / 2
     if chosen or len(start.z_km) > 1:
         bottom_km = min(bottom_km, (chosen or start.z_km)[-1])
@@ -149,38 +135,31 @@ def _depth(
     return bottom_km, moveout(bottom_km)
 
 
-def _band(run: Run, shots: Shots, unaliased_hz: float) -> Band:
+def _band(shots: Shots, unaliased_hz: float, settings: BandSettings, context: Context) -> Band:
     """By default, up to where the records fade, or the receivers alias a horizontal wave."""
-    settings, frequencies_hz = run.config.band, shots.frequencies_hz
-    spectrum = ndimage.uniform_filter1d(shots.spectrum, 5)
-    highest_hz = usable_hz(shots.sample_interval_s)
+    frequencies_hz, spectrum = shots.frequencies_hz, ndimage.uniform_filter1d(shots.spectrum, 5)
     strong_hz = frequencies_hz[spectrum >= _WEAK * spectrum.max()][-1]
-    max_hz = min(settings.max_hz or float(f"{min(strong_hz, unaliased_hz):.3g}"), highest_hz)
-    if settings.max_hz and settings.max_hz > highest_hz:
-        log.warning("band.max_hz is lowered to %.3g Hz, the most that the sample interval holds", max_hz)
-    if max_hz > 1.3 * unaliased_hz:
+    default_hz = float(f"{min(strong_hz, unaliased_hz):.3g}")
+    band = sampled_band(settings, default_hz, _BAND_RATIO, shots.sample_interval_s, context)
+    if band.max_hz > 1.3 * unaliased_hz:
         log.warning(
             "above %.3g Hz the receivers alias wide angles; consider a lower band.max_hz", unaliased_hz
         )
-    min_hz = settings.min_hz or max_hz / 5
-    if min_hz > max_hz / 2:
-        raise InputError(f"band.min_hz = {min_hz:g} leaves less than an octave below {max_hz:g} Hz")
-    band = Band(min_hz, max_hz)
     if not (band.shape(frequencies_hz) * spectrum).max() > _SILENT * spectrum.max():
-        raise InputError(f"{shots.path} holds no signal between band.min_hz and band.max_hz = {max_hz:g}")
-    run.context.derived["band.min_hz"] = min_hz
-    run.context.derived["band.max_hz"] = max_hz
+        raise InputError(
+            f"{shots.path} holds no signal between band.min_hz and band.max_hz = {band.max_hz:g}"
+        )
     return band
 
 
-def _bins(run: Run, shots: Shots, span_km: tuple[float, float], spacing_km: float) -> Bins:
+def _bins(shots: Shots, span_km: Span, spacing_km: float, settings: ShotSettings) -> Bins:
     """Nodes fall on the receivers, if those are evenly spaced."""
     anchor_km = shots.positions.receiver_x_km.min()
     first, last = (round((end_km - anchor_km) / spacing_km) for end_km in span_km)
     nodes = last - first + 1
-    longest_km = min(run.config.annihilator.max_offset_km or np.inf, shots.positions.offset_km.max())
+    longest_km = min(settings.annihilator.max_offset_km or np.inf, shots.positions.offset_km.max())
     if nodes < _FEWEST_NODES:
-        name = "imaging.x_km" if run.config.imaging.x_km else "the line"
+        name = "imaging.x_km" if settings.imaging.x_km else "the line"
         raise InputError(
             f"{name} spans {nodes} nodes at the {spacing_km:.3g} km that the receivers and band.max_hz give; "
             f"{_FEWEST_NODES} are needed"
@@ -194,9 +173,9 @@ def _bins(run: Run, shots: Shots, span_km: tuple[float, float], spacing_km: floa
     return Bins(float(anchor_km + first * spacing_km), spacing_km, nodes, offsets)
 
 
-def _splines(run: Run, layout: ShotLayout) -> SplineField:
+def _splines(layout: ShotLayout, settings: InversionSettings, context: Context) -> SplineField:
     """The update fades out below the section and beyond the line, where a larger model goes on."""
-    settings, start, wavelength_km = run.config.inversion, layout.start, layout.wavelength_km
+    start, wavelength_km = layout.start, layout.wavelength_km
     spacings_km = settings.spline_z_km or 0.75 * wavelength_km, settings.spline_x_km or wavelength_km
     section = (layout.top_km, layout.bottom_km), tuple(layout.bins.x_km[[0, -1]].tolist())
     extent, targets = [], []
@@ -205,7 +184,7 @@ def _splines(run: Run, layout: ShotLayout) -> SplineField:
     ):
         if spacing_km < finest_km:
             raise InputError(f"inversion.spline_{name}_km must be at least the grid's {finest_km:.3g} km")
-        run.context.derived[f"inversion.spline_{name}_km"] = spacing_km
+        context.derived[f"inversion.spline_{name}_km"] = spacing_km
         first, last = target_km(settings, name, low, high)
         # One node stands for a model that goes on for ever. Above the datum the update goes on too.
         is_wider = len(own) == 1 or own[0] < low - spacing_km, len(own) == 1 or own[-1] > high + spacing_km
@@ -215,11 +194,11 @@ def _splines(run: Run, layout: ShotLayout) -> SplineField:
     return SplineField.covering(tuple(extent), spacings_km, targets)
 
 
-def _stages_hz(run: Run, band: Band) -> tuple[float, ...]:
+def _stages_hz(band: Band, settings: InversionSettings, context: Context) -> tuple[float, ...]:
     """By default a low band comes first: it is cheap, and its offsets reach further."""
     low_hz = float(f"{EARLY_STAGE * band.max_hz:.3g}")
     default = (low_hz, band.max_hz) if low_hz >= 2 * band.min_hz else (band.max_hz,)
-    stages_hz = run.config.inversion.stages_hz or default
-    check_stages(run.config.inversion, 1.5 * band.min_hz, band.max_hz)
-    run.context.derived["inversion.stages_hz"] = stages_hz
+    stages_hz = settings.stages_hz or default
+    check_stages(settings, 1.5 * band.min_hz, band.max_hz)
+    context.derived["inversion.stages_hz"] = stages_hz
     return stages_hz

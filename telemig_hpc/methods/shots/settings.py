@@ -1,10 +1,15 @@
 """Settings of the annihilator tomography of shot gathers."""
 
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pydantic import Field
 
-from telemig_hpc.data.settings import Count, Number, Positive, Section
+from telemig_hpc.data.settings import Count, MethodSettings, Number, Positive, Section
+from telemig_hpc.imaging.settings import BandSettings, ImagingSettings
+from telemig_hpc.inversion.settings import InversionSettings
+from telemig_hpc.io.settings import ProfileSettings
+from telemig_hpc.solvers.settings import SolverSettings
 
 
 class AnnihilatorSettings(Section):
@@ -26,3 +31,15 @@ class AnnihilatorSettings(Section):
     misfit: Literal["phase", "paper"] = Field(
         "phase", description="`paper` also counts changes of amplitude with angle, which biases it."
     )
+
+
+@dataclass(frozen=True)
+class ShotSettings(MethodSettings):
+    """Of `solver`, only the memory counts."""
+
+    profile: ProfileSettings = field(default_factory=ProfileSettings)
+    band: BandSettings = field(default_factory=BandSettings)
+    imaging: ImagingSettings = field(default_factory=ImagingSettings)
+    inversion: InversionSettings = field(default_factory=InversionSettings)
+    annihilator: AnnihilatorSettings = field(default_factory=AnnihilatorSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)

@@ -1,18 +1,20 @@
-"""From a config to the responses of an elastic simulation."""
+"""The sources and the responses of an elastic simulation."""
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telemig_hpc.app.run import Run
-from telemig_hpc.app.simulation_setup import with_events
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey, horizontal_slowness
 from telemig_hpc.imaging.defaults import datum_km
+from telemig_hpc.methods.simulate.geometry import with_events
+from telemig_hpc.methods.simulate.settings import ForwardSettings, SimulationSettings
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.memory import check_memory
+from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.synthetic.elastic import BLOCK, POINTS_PER_WAVELENGTH, ElasticDomain, ElasticWaves
 from telemig_hpc.synthetic.elastic_sources import Explosion, PlaneWave, Source
 from telemig_hpc.synthetic.recording import Recording
@@ -38,25 +40,68 @@ def check_solid(model: Model) -> None:
 
 
 def elastic_events(
-    run: Run, model: Model, geometry: Survey, max_hz: float
+    model: Model, geometry: Survey, max_hz: float, settings: SimulationSettings, context: Context
 ) -> tuple[Survey, Sequence[Source]]:
     """The sources, and the geometry whose events they are."""
-    settings = run.config.simulation
     if settings.is_explosive:
-        explosions = _explosions(run, model, geometry, max_hz)
+        explosions = _explosions(model, geometry, max_hz, settings, context)
         return _under_explosions(geometry, model, explosions), explosions
     phases = (settings.source,) * len(geometry.events) if settings.source else geometry.incident_phases
     geometry = replace(geometry, incident_phases=phases)
     return geometry, _plane_waves(model, geometry)
 
 
-def elastic_responses(
-    run: Run, model: Model, geometry: Survey, sources: Sequence[Source], max_hz: float, lowest_peak_hz: float
-) -> tuple[Recording, np.ndarray, np.ndarray]:
-    """Z, N and E responses, shaped (event, station, component, frequency), and the onsets to expect."""
-    settings, top_km = run.config.simulation, datum_km(geometry)
-    x_km, y_km = geometry.station_x_km, geometry.station_y_km
-    sampling = run.config.imaging.points_per_wavelength or POINTS_PER_WAVELENGTH
+@dataclass(frozen=True)
+class ElasticSimulation:
+    """`geometry` is the survey whose events the `sources` are."""
+
+    geometry: Survey
+    sources: Sequence[Source]
+    domain: ElasticDomain
+    recording: Recording
+    components = ("Z", "N", "E")
+
+    @property
+    def onsets_s(self) -> np.ndarray:
+        """(event, station): when the direct wave is due."""
+        geometry, domain = self.geometry, self.domain
+        places = domain.extent[0][1], datum_km(geometry), geometry.station_x_km, geometry.station_y_km
+        return np.array([source.arrival_s(domain.model, *places) for source in self.sources])
+
+    @property
+    def start_time_s(self) -> np.ndarray:
+        return self.onsets_s - self.recording.before_s
+
+    def responses(self, solver: SolverSettings, context: Context) -> np.ndarray:
+        """(event, station, component, frequency)."""
+        geometry, omegas = self.geometry, self.recording.angular_frequencies
+        x_km, y_km = geometry.station_x_km, geometry.station_y_km
+        waves = context.team.create(ElasticWaves, self.domain, solver, context.show_progress)
+        log.info(
+            "%d events on %d stations; %d frequencies up to %.3g Hz; the finest mesh has %d x %d nodes",
+            *(len(self.sources), len(x_km), len(omegas), self.recording.max_hz, *self.domain.mesh(0).shape),
+        )
+        log.info("solver: %s", waves.call(ElasticWaves.describe))
+        responses = waves.call(ElasticWaves.responses, omegas, self.sources, x_km, y_km, context.journal())
+        azimuth = np.radians(geometry.profile_azimuth_deg)
+        turn = np.array(
+            [[-1, 0, 0], [0, np.cos(azimuth), np.sin(azimuth)], [0, np.sin(azimuth), -np.cos(azimuth)]]
+        )
+        return turn @ responses
+
+
+def plan_elastic(
+    model: Model,
+    geometry: Survey,
+    sources: Sequence[Source],
+    max_hz: float,
+    lowest_peak_hz: float,
+    settings: ForwardSettings,
+    context: Context,
+) -> ElasticSimulation:
+    """The mesh and the length of the records, if they fit in memory."""
+    top_km, x_km = datum_km(geometry), geometry.station_x_km
+    sampling = settings.imaging.points_per_wavelength or POINTS_PER_WAVELENGTH
     domain = ElasticDomain.of(model, sources, top_km, x_km, max_hz, sampling)
     base_km = domain.extent[0][1]
     unknowns = max(unknowns_per_node(round(source.cross_slowness_s_per_km, 9)) for source in sources)
@@ -67,28 +112,13 @@ def elastic_responses(
     margin_s = 4 + 2 / lowest_peak_hz
     # Sp comes before S, by up to half as much again as it would along vertical paths.
     before_s = margin_s + 1.5 * (s_time_s - p_time_s) * any(source.wave == "S" for source in sources)
-    after_s = settings.after_s or margin_s + 2 * s_time_s
-    run.context.derived["simulation.after_s"] = after_s
+    after_s = settings.simulation.after_s or margin_s + 2 * s_time_s
+    context.derived["simulation.after_s"] = after_s
     recording = Recording(max_hz, before_s + after_s, before_s)
     records_bytes = recording.working_bytes(len(sources) * len(x_km))
     solve_bytes = working_bytes(domain.nodes(0), unknowns, min(len(sources), BLOCK))
-    check_memory(solve_bytes + records_bytes, run.config.solver.memory_gb)
-
-    waves = run.context.team.create(ElasticWaves, domain, run.config.solver, run.context.show_progress)
-    log.info(
-        "%d events on %d stations; %d frequencies up to %.3g Hz; the finest mesh has %d x %d nodes",
-        *(len(sources), len(x_km), len(recording.angular_frequencies), max_hz, *domain.mesh(0).shape),
-    )
-    log.info("solver: %s", waves.call(ElasticWaves.describe))
-    responses = waves.call(
-        ElasticWaves.responses, recording.angular_frequencies, sources, x_km, y_km, run.journal()
-    )
-    azimuth = np.radians(geometry.profile_azimuth_deg)
-    turn = np.array(
-        [[-1, 0, 0], [0, np.cos(azimuth), np.sin(azimuth)], [0, np.sin(azimuth), -np.cos(azimuth)]]
-    )
-    onsets_s = np.array([source.arrival_s(domain.model, base_km, top_km, x_km, y_km) for source in sources])
-    return recording, turn @ responses, onsets_s
+    check_memory(solve_bytes + records_bytes, settings.solver.memory_gb)
+    return ElasticSimulation(geometry, sources, domain, recording)
 
 
 def _plane_waves(model: Model, geometry: Survey) -> list[PlaneWave]:
@@ -108,25 +138,27 @@ def _plane_waves(model: Model, geometry: Survey) -> list[PlaneWave]:
     return waves
 
 
-def _explosions(run: Run, model: Model, geometry: Survey, max_hz: float) -> list[Explosion]:
-    """Where the config says, or evenly along the model's base under the stations."""
-    ends = np.linspace(
-        geometry.station_x_km.min(), geometry.station_x_km.max(), run.config.simulation.events + 1
-    )
-    places = run.config.simulation.explosions_km or [(x, model.z_km[-1]) for x in (ends[1:] + ends[:-1]) / 2]
+def _explosions(
+    model: Model, geometry: Survey, max_hz: float, settings: SimulationSettings, context: Context
+) -> list[Explosion]:
+    """Where the settings say, or evenly along the model's base under the stations."""
+    ends = np.linspace(geometry.station_x_km.min(), geometry.station_x_km.max(), settings.events + 1)
+    places = settings.explosions_km or [(x, model.z_km[-1]) for x in (ends[1:] + ends[:-1]) / 2]
     shallowest_km = datum_km(geometry) + model.shear_speeds_km_s[0].mean() / max_hz
     if min(z for _, z in places) < shallowest_km:
         raise InputError(
             f"simulation.explosions_km: z must be an S wavelength down: at least {shallowest_km:.3g} km"
         )
-    run.context.derived["simulation.explosions_km"] = np.array(places)
+    context.derived["simulation.explosions_km"] = np.array(places)
     return [Explosion(*place) for place in places]
 
 
 def _under_explosions(geometry: Survey, model: Model, explosions: list[Explosion]) -> Survey:
     """With the slowness of each direct wave at the array's centre, along straight rays."""
     x_km = (geometry.station_x_km.min() + geometry.station_x_km.max()) / 2 + np.array([-0.05, 0.05])
-    times_s = np.array([own.arrival_s(model, 0, datum_km(geometry), x_km, 0 * x_km) for own in explosions])
+    times_s = np.array(
+        [explosion.arrival_s(model, 0, datum_km(geometry), x_km, 0 * x_km) for explosion in explosions]
+    )
     p_x = np.diff(times_s)[:, 0] / np.ptp(x_km)
     azimuths_deg = (geometry.profile_azimuth_deg + 180.0 * (p_x > 0)) % 360
     return with_events(geometry, np.minimum(abs(p_x), _LARGEST_SLOWNESS_S_PER_KM), azimuths_deg)

@@ -1,9 +1,40 @@
-"""Where the records are."""
+"""The `[data]` and `[profile]` sections: where the records are, and which line they lie along."""
 
-from pydantic import Field
+import glob
+import os
+from pathlib import Path
+from typing import Annotated, Any
 
-from telemig_hpc.data.settings import InputPath, InputPaths, Names, Number, Positive, Section
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.geometry import Point
+from telemig_hpc.data.settings import Names, Number, Positive, Section, as_list
 from telemig_hpc.io.field.settings import FieldSettings
+
+
+def _resolved(path: Path, info: ValidationInfo) -> Path:
+    """Relative to the config. A path from the command line that is only found from there is taken too."""
+    context = info.context or {}
+    beside = Path(context.get("folder", ""), path.expanduser()).absolute()
+    if path in context.get("typed", ()) and not _matches(beside) and _matches(path):
+        return path.absolute()
+    return beside
+
+
+def _matches(path: Path) -> bool:
+    return os.path.lexists(path) or any(glob.iglob(str(path), recursive=True))  # noqa: PTH207
+
+
+def _file_name(value: Any) -> Any:
+    if isinstance(value, str) and (not value.strip() or "\0" in value):
+        raise ValueError("must name a file")
+    return value
+
+
+# A file that a run reads. Its content, not its name, is part of the run's identity.
+InputPath = Annotated[Path, BeforeValidator(_file_name), AfterValidator(_resolved)]
+InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(as_list)]
 
 
 class DataSettings(Section):
@@ -43,3 +74,10 @@ class ProfileSettings(Section):
         None, description="Latitude and longitude of x = 0. Default: the best line through the stations."
     )
     end: tuple[Number, Number] | None = Field(None, description="Latitude and longitude that x runs towards.")
+
+    @property
+    def ends(self) -> tuple[Point | None, Point | None]:
+        """Both, or neither."""
+        if (self.start is None) != (self.end is None):
+            raise InputError("profile.start and profile.end must be given together")
+        return self.start, self.end

@@ -1,19 +1,19 @@
 """The grid and the bins of a common-conversion-point stack."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
 from telemig_hpc.imaging.defaults import image_extent
 from telemig_hpc.methods.receiver.ccp.binning import fresnel_radius_km
+from telemig_hpc.methods.receiver.ccp.settings import CcpStackSettings
 from telemig_hpc.methods.receiver.rays import PHASES, mean_speeds_km_s
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.memory import check_fits, limit_bytes
 
 log = logging.getLogger(__name__)
@@ -41,10 +41,12 @@ class CcpGrid:
         return len(self.z_km), *map(len, self.lateral_km)
 
 
-def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Sequence[str]) -> CcpGrid:
-    settings, stations = run.config.ccp, functions.stations
+def plan_grid(
+    functions: ReceiverFunctionSet, model: Model, settings: CcpStackSettings, context: Context
+) -> CcpGrid:
+    ccp, modes, stations = settings.ccp, settings.modes, functions.stations
     surface_km = -float(stations["station_elevation_km"].max())
-    (top_km, bottom_km), *lateral = _extent(run, functions, model)
+    (top_km, bottom_km), *lateral = _extent(functions, model, settings, context)
     # A Gaussian's spectrum has fallen to 1/e at a/π Hz.
     frequencies_hz = {mode: _gaussian(functions, mode) / np.pi for mode in modes}
 
@@ -55,28 +57,28 @@ def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Seq
         for mode in modes
     ]
     least_km = (bottom_km - top_km) / _MOST_DEPTHS[len(lateral)]
-    step_km = settings.depth_step_km or _round_step_km(1 / max(rates) / 8, least_km)
+    step_km = ccp.depth_step_km or _round_step_km(1 / max(rates) / 8, least_km)
     points = np.stack([stations[f"station_{name}_km"] for name in "yx"[-len(lateral) :]], axis=1)
     # A bin that fell between the stations would leave a hole.
     least_radius_km = 1.5 * neighbour_spacing_km(points)
 
     def radii_km(mode: str, z_km: np.ndarray) -> np.ndarray:
-        if settings.radius_km:
-            return np.full(len(z_km), settings.radius_km)
+        if ccp.radius_km:
+            return np.full(len(z_km), ccp.radius_km)
         wavelength_km = mean_speeds_km_s(model, PHASES[mode].last_leg, z_km).clip(1) / frequencies_hz[mode]
         return np.maximum(fresnel_radius_km(z_km - surface_km, wavelength_km), least_radius_km)
 
     shallow_km = min(radii_km(mode, np.array([0.75 * top_km + 0.25 * bottom_km]))[0] for mode in modes)
     least_km = max(high - low for low, high in lateral) / _MOST_NODES[len(lateral)]
-    spacing_km = settings.spacing_km or _round_step_km(shallow_km / 4, least_km)
+    spacing_km = ccp.spacing_km or _round_step_km(shallow_km / 4, least_km)
     widest_km = max(radii_km(mode, np.array([bottom_km]))[0] for mode in modes)
     sizes = [(high - low + 2 * widest_km) / spacing_km + 2 for low, high in lateral]
-    _check_memory(run, (bottom_km - top_km) / step_km, sizes, len(functions.records), len(modes))
-    run.context.derived["ccp.depth_step_km"] = step_km
-    run.context.derived["ccp.spacing_km"] = spacing_km
+    _check_memory(settings, (bottom_km - top_km) / step_km, sizes, len(functions.records), len(modes))
+    context.derived["ccp.depth_step_km"] = step_km
+    context.derived["ccp.spacing_km"] = spacing_km
 
     z_km = _axis(
-        top_km if run.config.imaging.z_km else np.floor(top_km / step_km) * step_km, bottom_km, step_km
+        top_km if settings.imaging.z_km else np.floor(top_km / step_km) * step_km, bottom_km, step_km
     )
     lead_km = np.arange(z_km[0], surface_km - _LEAD_STEP_KM, -_LEAD_STEP_KM)[:0:-1]
     # A bin narrower than the grid's spacing would miss the samples between its nodes.
@@ -84,21 +86,23 @@ def plan_grid(run: Run, functions: ReceiverFunctionSet, model: Model, modes: Seq
     return CcpGrid(z_km, np.append(lead_km, z_km), tuple(_axis(*span, spacing_km) for span in lateral), radii)
 
 
-def _extent(run: Run, functions: ReceiverFunctionSet, model: Model) -> list[tuple[float, float]]:
+def _extent(
+    functions: ReceiverFunctionSet, model: Model, settings: CcpStackSettings, context: Context
+) -> list[tuple[float, float]]:
     """That of other verbs, but up to the highest station, and out to the conversions under a 1-D model."""
-    imaging, layout = run.config.imaging, station_layout(functions)
-    is_volume = run.config.ccp.volume
+    imaging, layout = settings.imaging, station_layout(functions)
+    is_volume = settings.ccp.volume
     if is_volume is None:
         is_volume = model.y_km is not None or imaging.y_km is not None
         if not is_volume and np.ptp(layout.station_y_km) > np.ptp(layout.station_x_km) / 3:
             log.info(
                 "the array is areal, and is projected onto its profile; ccp.volume = true gives a volume"
             )
-    run.context.derived["ccp.volume"] = is_volume
+    context.derived["ccp.volume"] = is_volume
     if is_volume and model.y_km is None:
         flat = {name: values[:, None] for name, values in model.properties.items()}
         model = replace(model, y_km=np.zeros(1), **flat)
-    (top_km, bottom_km), *lateral = image_extent(layout, model, run.config.imaging)
+    (top_km, bottom_km), *lateral = image_extent(layout, model, settings.imaging)
     if not -20 <= top_km < bottom_km <= _DEEPEST_KM:
         raise InputError(f"imaging.z_km must lie between -20 and {_DEEPEST_KM:g} km")
     extent = [(top_km if imaging.z_km else min(top_km, -layout.station_elevation_km.max()), bottom_km)]
@@ -123,12 +127,14 @@ def _axis(low_km: float, high_km: float, step_km: float) -> np.ndarray:
     return low_km + step_km * np.arange(max(np.ceil((high_km - low_km) / step_km - 1e-9), 1) + 1)
 
 
-def _check_memory(run: Run, depths: float, sizes: list[float], records: int, modes: int) -> None:
-    nodes, columns = float(np.prod(sizes)), run.config.ccp.bootstrap + 200
+def _check_memory(
+    settings: CcpStackSettings, depths: float, sizes: list[float], records: int, modes: int
+) -> None:
+    nodes, columns = float(np.prod(sizes)), settings.ccp.bootstrap + 200
     needed = 4 * (
         6 * depths * (records + 2 * nodes * modes) + columns * (6 * nodes + 4 * records) + 6 * max(sizes) ** 2
     )
     # The master alone holds the samples and the image.
-    allowed = limit_bytes(run.config.solver.memory_gb, 1)
+    allowed = limit_bytes(settings.solver.memory_gb, 1)
     remedy = "raise ccp.spacing_km or ccp.depth_step_km, or narrow imaging.x_km, y_km or z_km"
     check_fits("the image", needed, allowed, remedy)

@@ -1,12 +1,14 @@
-"""The filters and windows of receiver functions, from the config and the survey."""
+"""The filters and windows of receiver functions, from their settings and the survey."""
 
 import numpy as np
 
-from telemig_hpc.app.run import Run
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.defaults import choose_band
+from telemig_hpc.imaging.settings import BandSettings
 from telemig_hpc.methods.receiver.deconvolve import Deconvolution
+from telemig_hpc.methods.receiver.settings import ReceiverFunctionSettings
 from telemig_hpc.methods.receiver.windows import TAPER_S, WindowOptions
+from telemig_hpc.parallel.context import Context
 
 _USUAL_GAUSSIAN = {"P": 2.5, "S": 1.0}
 # The Gaussian is down to a tenth at a / 2.07 Hz, and to a thousandth at 0.84 a Hz.
@@ -18,35 +20,33 @@ _FIRST_LAG_S = -10.0
 _SOURCE_S = 35.0
 
 
-def window_options(run: Run, survey: Survey) -> dict[str, WindowOptions]:
+def window_options(
+    survey: Survey, settings: ReceiverFunctionSettings, given: BandSettings, context: Context
+) -> dict[str, WindowOptions]:
     """For incident "P" and "S", with the same lags."""
-    settings, given = run.config.rf, run.config.band
-    band = choose_band(
-        survey, run.config.band, _HZ_PER_GAUSSIAN * (settings.gaussian or _USUAL_GAUSSIAN["P"]), run.context
-    )
+    band = choose_band(survey, given, _HZ_PER_GAUSSIAN * (settings.gaussian or _USUAL_GAUSSIAN["P"]), context)
     gaussian = min(_GAUSSIAN_PER_HZ * band.max_hz, np.inf if given.max_hz else _USUAL_GAUSSIAN["P"])
     min_hz = given.min_hz or min(band.min_hz, _USUAL_MIN_HZ)
     longest_s = _longest_lag_s(survey)
     first_s, last_s = settings.lags_s or (_FIRST_LAG_S, longest_s)
     lags_s = first_s, min(last_s, longest_s)
-    run.context.derived["rf.gaussian"] = settings.gaussian or gaussian
-    run.context.derived["rf.lags_s"] = lags_s
-    run.context.derived["band.min_hz"] = min_hz
+    context.derived["rf.gaussian"] = settings.gaussian or gaussian
+    context.derived["rf.lags_s"] = lags_s
+    context.derived["band.min_hz"] = min_hz
 
     spans_s = {
         "P": (first_s - TAPER_S, min(last_s + _SOURCE_S, longest_s)),
         "S": (-min(last_s + 3 * TAPER_S, longest_s), max(_SOURCE_S, TAPER_S - first_s)),
     }
-    shared = settings.model_dump(
-        include={"method", "water_level", "damping", "max_spikes", "min_improvement"}
-    )
-    shared["margins_s"] = TAPER_S, spans_s["P"][1] - lags_s[1]
+    margins_s = TAPER_S, spans_s["P"][1] - lags_s[1]
     options_by_wave = {}
     for wave, usual in (("P", gaussian), ("S", min(gaussian, _USUAL_GAUSSIAN["S"]))):
-        own = Deconvolution(
-            survey.sample_interval_s, lags_s, settings.gaussian or usual, band.max_hz, **shared
+        deconvolution = Deconvolution(
+            survey.sample_interval_s, lags_s, settings.gaussian or usual, band.max_hz, settings, margins_s
         )
-        options_by_wave[wave] = WindowOptions(wave, spans_s[wave], min_hz, own, settings.min_signal_to_noise)
+        options_by_wave[wave] = WindowOptions(
+            wave, spans_s[wave], min_hz, deconvolution, settings.min_signal_to_noise
+        )
     return options_by_wave
 
 

@@ -1,0 +1,79 @@
+"""The data that a config names."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from telemig_hpc.app.config import Settings
+from telemig_hpc.app.run import Run
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.receiver_functions import ReceiverFunctionSet
+from telemig_hpc.data.survey import Survey, profile_attributes
+from telemig_hpc.imaging.models import ModelSource, refuse_volume
+from telemig_hpc.imaging.modes import incident_waves
+from telemig_hpc.methods.prepare.loading import gather_survey
+from telemig_hpc.methods.prepare.settings import PreparationSettings
+from telemig_hpc.parallel.context import Context
+
+Setup = TypeVar("Setup")
+_VERBS_WITH_SP = ("ccp", "elastic")
+
+
+def load_survey(run: Run, waves: Sequence[str] | None = None) -> Survey:
+    """`waves`, of "P" and "S", are those cut from field files unless `data.phases` says otherwise."""
+    survey = gather_survey(run.config.settings(PreparationSettings), run.context, waves or _imaged_waves(run))
+    run.profile = profile_attributes(survey)
+    run.stations_km = np.column_stack([survey.station_x_km, survey.station_y_km])
+    return survey
+
+
+def load_line(run: Run) -> Survey:
+    """For the verbs that are 2-D only, so that a large archive is not read in vain."""
+    refuse_volume(run.config.model.source, run.verb)
+    return load_survey(run)
+
+
+def load_receiver_data(run: Run) -> Survey | ReceiverFunctionSet:
+    """Receiver functions from another run or another tool, or else the records to make them from."""
+    data = run.config.data
+    if not data.receiver_functions:
+        return load_survey(run)
+    if data.survey or data.waveforms:
+        raise InputError("give data.receiver_functions or the records to make them from, but not both")
+    # ObsPy is slow to import, and a run from a survey file does without it.
+    from telemig_hpc.io.field.importing import import_functions
+
+    functions, rejections = import_functions(data.receiver_functions, *run.config.profile.ends)
+    run.profile = profile_attributes(functions)
+    run.context.rejections += rejections
+    return functions
+
+
+def load_geometry(run: Run) -> Survey | None:
+    """The survey whose events and stations a simulation takes, if the config names one."""
+    return load_survey(run) if run.config.data.survey or run.config.data.waveforms else None
+
+
+def shots_path(run: Run) -> Path:
+    if run.config.data.shots is None:
+        raise InputError("data.shots must name a SEG-Y file")
+    return run.config.data.shots
+
+
+def run_set_up(
+    run: Run,
+    set_up: Callable[[Any, ModelSource, Settings, Context], Setup],
+    kind: type[Settings],
+    load: Callable[[Run], Any] = load_survey,
+) -> Setup:
+    """A method's set-up, on the run's data and model. The settings are checked before records are read."""
+    settings, model = run.config.settings(kind), run.config.model.source
+    return set_up(load(run), model, settings, run.context)
+
+
+def _imaged_waves(run: Run) -> list[str]:
+    """`imaging.modes` has no say in what the other verbs read."""
+    modes = run.config.imaging.modes if run.verb in _VERBS_WITH_SP else None
+    return incident_waves(modes or ("Ps",))

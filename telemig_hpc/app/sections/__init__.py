@@ -1,1 +1,0 @@
-"""The sections of a config. Each field's description is its entry in the config reference."""

@@ -1,0 +1,1 @@
+"""From field files, or a survey file, to the survey that a method is given."""

@@ -1,0 +1,122 @@
+"""A survey from its file or from field files, on its profile, with its sources stacked if that is asked."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.geometry import Point, chosen_profile
+from telemig_hpc.data.rejections import Rejection
+from telemig_hpc.data.sampling import usable_hz
+from telemig_hpc.data.survey import (
+    Survey,
+    as_s_waves,
+    event_fields,
+    read_survey,
+    select_events,
+    with_likely_wave,
+)
+from telemig_hpc.imaging.settings import BandSettings
+from telemig_hpc.io.field.scratch import ScratchStore
+from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.methods.prepare.settings import PreparationSettings
+from telemig_hpc.numerics.tapers import Band
+from telemig_hpc.parallel.context import Context
+from telemig_hpc.processing.source_stack import source_regions, stack_region
+
+log = logging.getLogger(__name__)
+
+_STACK_LOW_HZ, _STACK_HZ, _STACK_MARGIN = 0.02, 2.1, 1.2
+_PHASES = {"P": ("P", "PKIKP"), "S": ("S",)}
+
+
+def gather_survey(
+    settings: PreparationSettings,
+    context: Context,
+    waves: Sequence[str] = ("P",),
+    survey: Survey | None = None,
+) -> Survey:
+    """`waves`, of "P" and "S", are those cut from field files unless `data.phases` says otherwise.
+
+    A `survey` in memory takes the place of `data.survey`.
+    """
+    data = settings.data
+    if survey is None and (data.survey is None) == (not data.waveforms):
+        raise InputError("give data.survey or data.waveforms" + (", but not both" if data.survey else ""))
+    start, end = settings.profile.ends
+    if data.waveforms:
+        survey, rejections = _from_field_files(settings, waves, context)
+        context.rejections += rejections
+    else:
+        survey = survey or read_survey(data.survey or "")
+        survey = _on_profile(survey, start, end) if start and end else survey
+    survey = as_s_waves(survey) if data.phases == ("S",) else with_likely_wave(survey, waves)
+    if data.stack_within_deg:
+        survey = _stacked(survey, data.stack_within_deg, settings.band, context)
+    return survey
+
+
+def _from_field_files(
+    settings: PreparationSettings, waves: Sequence[str], context: Context
+) -> tuple[Survey, list[Rejection]]:
+    # ObsPy is slow to import, and a run from a survey file does without it.
+    from telemig_hpc.io.field.prepare import prepare_survey
+
+    data, profile = settings.data, settings.profile
+    chosen = FieldSettings(
+        waveforms=tuple(map(str, data.waveforms)),
+        inventory=tuple(map(str, data.inventory)),
+        catalog=data.catalog,
+        profile_start=profile.start,
+        profile_end=profile.end,
+        max_hz=settings.band.max_hz,
+        phases=data.phases or tuple(phase for wave in waves for phase in _PHASES[wave]),
+        **data.model_dump(include={"before_s", "after_s", "min_signal_to_noise", "remove_response"}),
+    )
+    context.derived["data.phases"] = chosen.phases
+    return prepare_survey(chosen, partial(context.map, "field files"))
+
+
+def _stacked(survey: Survey, within_deg: float, band: BandSettings, context: Context) -> Survey:
+    known = survey.event_latitude_deg, survey.event_longitude_deg, survey.predicted_onset_s
+    if any(values is None or not np.isfinite(values).all() for values in known):
+        raise InputError(
+            "data.stack_within_deg needs epicentres and predicted onsets, and data.survey has none"
+        )
+    regions = source_regions(survey, within_deg)
+    log.info("%d events stack into %d source regions", len(survey.events), len(regions))
+    # Wide of any band that is imaged later.
+    max_hz = min(_STACK_MARGIN * (band.max_hz or _STACK_HZ), usable_hz(survey.sample_interval_s))
+    stack = partial(stack_region, Band(min(max_hz / 20, _STACK_LOW_HZ), max_hz))
+    fields: list[dict[str, Any]] = []
+    with closing(ScratchStore()) as scratch:
+        for stacked in context.map(
+            "regions", stack, map(partial(select_events, survey), regions), len(regions)
+        ):
+            fields.append(event_fields(stacked))
+            scratch.put(fields[-1].pop("traces"))
+        joined: dict = {name: np.concatenate([region[name] for region in fields]) for name in fields[0]}
+        joined |= {
+            name: tuple(joined[name].tolist()) for name in fields[0] if isinstance(fields[0][name], tuple)
+        }
+        return replace(survey, traces=scratch.mapped((len(regions), *survey.traces.shape[1:])), **joined)
+
+
+def _on_profile(survey: Survey, start: Point, end: Point) -> Survey:
+    latitude, longitude = survey.station_latitude_deg, survey.station_longitude_deg
+    if latitude is None or longitude is None or not np.isfinite([latitude, longitude]).all():
+        raise InputError("profile.start needs station latitudes and longitudes, and data.survey has none")
+    profile = chosen_profile(latitude, longitude, start, end)
+    x_km, y_km = profile.project(latitude, longitude)
+    return replace(
+        survey,
+        station_x_km=x_km,
+        station_y_km=y_km,
+        profile_azimuth_deg=profile.azimuth_deg,
+        profile_origin=start,
+    )

@@ -1,0 +1,14 @@
+"""Settings of the preparation of a survey."""
+
+from dataclasses import dataclass, field
+
+from telemig_hpc.data.settings import MethodSettings
+from telemig_hpc.imaging.settings import BandSettings
+from telemig_hpc.io.settings import DataSettings, ProfileSettings
+
+
+@dataclass(frozen=True)
+class PreparationSettings(MethodSettings):
+    data: DataSettings = field(default_factory=DataSettings)
+    profile: ProfileSettings = field(default_factory=ProfileSettings)
+    band: BandSettings = field(default_factory=BandSettings)

@@ -1,0 +1,120 @@
+"""A common-conversion-point stack, from its set-up to its image (Rondenay 2009, §6)."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.image import Extra, Image
+from telemig_hpc.data.model import Model
+from telemig_hpc.data.receiver_functions import DIRECT, ReceiverFunctionSet
+from telemig_hpc.data.survey import Survey
+from telemig_hpc.imaging.models import ModelSource
+from telemig_hpc.imaging.modes import incident_waves
+from telemig_hpc.methods.receiver.ccp.binning import Binned, CcpBinning, bin_depths
+from telemig_hpc.methods.receiver.ccp.curvature import wavefront_curvature
+from telemig_hpc.methods.receiver.ccp.grid import CcpGrid, plan_grid
+from telemig_hpc.methods.receiver.ccp.mapping import DepthMapping, Samples, map_to_depth
+from telemig_hpc.methods.receiver.ccp.settings import CcpStackSettings
+from telemig_hpc.methods.receiver.making import functions_of, map_functions
+from telemig_hpc.methods.receiver.rays import PHASES
+from telemig_hpc.methods.receiver.stacking import record_weights
+from telemig_hpc.parallel.context import Context
+
+log = logging.getLogger(__name__)
+
+_PLANE_WAVE_DEPTH_KM = 200.0
+_DEPTHS_PER_TASK = 64
+# Beyond these, images of single events would take more room and time than all else.
+_MOST_EVENT_IMAGES, _MOST_EVENT_VALUES = 200, 5e7
+
+
+@dataclass(frozen=True)
+class CcpSetup:
+    functions: ReceiverFunctionSet
+    model: Model
+    grid: CcpGrid
+    settings: CcpStackSettings
+
+
+def set_up_ccp(
+    data: Survey | ReceiverFunctionSet, model: ModelSource, settings: CcpStackSettings, context: Context
+) -> CcpSetup:
+    """The receiver functions that the modes need, and the grid."""
+    modes = context.derived["imaging.modes"] = settings.modes
+    functions, model = functions_of(data, model, settings, context, incident_waves(modes), "PpPp" in modes)
+    if "PpPp" in modes and not functions.traces[:, DIRECT].any():
+        raise InputError(
+            "imaging.modes: PpPp needs the direct component, and data.receiver_functions has none"
+        )
+    return CcpSetup(functions, model, plan_grid(functions, model, settings, context), settings)
+
+
+def solve_ccp(setup: CcpSetup, context: Context) -> Image:
+    """Map each record to depth along its ray, and take the mean in each bin."""
+    grid, modes = setup.grid, setup.settings.modes
+    events = tuple(np.unique(setup.functions.records["event"]))
+    if len(events) > _MOST_EVENT_IMAGES or len(events) * np.prod(grid.shape) > _MOST_EVENT_VALUES:
+        events = ()
+    stacks = [_stack(setup, mode, events, context) for mode in modes]
+    if not any(stack.fold.any() for stack in stacks):
+        raise InputError(
+            "no conversion point lies in the image; see imaging.x_km, z_km and ccp.half_width_km"
+        )
+    context.accept_input()
+    return _combined(grid, modes, stacks, events, setup.settings.ccp.bootstrap > 0)
+
+
+def _stack(setup: CcpSetup, mode: str, events: tuple[str, ...], context: Context) -> Binned:
+    settings, phase, model, grid = setup.settings.ccp, PHASES[mode], setup.model, setup.grid
+    functions = setup.functions.of_wave(phase.wave)
+    records = functions.records
+    is_curved = (
+        grid.z_km[-1] > _PLANE_WAVE_DEPTH_KM if settings.own_slowness is None else settings.own_slowness
+    )
+    context.derived["ccp.own_slowness"] = bool(is_curved)
+    curvature = wavefront_curvature(phase, model, grid.ray_z_km) if is_curved and phase.p_legs < 0 else None
+    lead = len(grid.ray_z_km) - len(grid.z_km)
+    mapping = DepthMapping(phase, model, grid.ray_z_km, lead, settings.earth_flattening, curvature)
+    parts, lost = zip(
+        *map_functions(f"{mode} rays", partial(map_to_depth, mapping), functions, context), strict=True
+    )
+    samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
+    lost_km = np.concatenate(lost)
+    if count := np.isfinite(lost_km).sum():
+        note = "%s: a leg turns evanescent for %d of %d records, first at %.0f km; masked from there down"
+        log.warning(note, mode, count, len(records), np.nanmin(lost_km))
+
+    numbers = np.searchsorted(np.array(events, object), records["event"]) if events else None
+    weights, half_width_km = record_weights(functions), settings.half_width_km or np.inf
+    binning = CcpBinning(grid.lateral_km, weights, settings.bootstrap, len(events), numbers, half_width_km)
+    slabs = [slice(first, first + _DEPTHS_PER_TASK) for first in range(0, len(grid.z_km), _DEPTHS_PER_TASK)]
+    tasks = [(Samples(*(values[:, slab] for values in samples)), grid.radii_km[mode][slab]) for slab in slabs]
+    *stacked, by_event = zip(*context.map(f"{mode} bins", partial(bin_depths, binning), tasks), strict=True)
+    return Binned._make([*map(np.concatenate, stacked), np.concatenate(by_event, axis=1)])
+
+
+def _combined(
+    grid: CcpGrid, modes: tuple[str, ...], stacks: list[Binned], events: tuple[str, ...], has_errors: bool
+) -> Image:
+    """The mean of the modes. They come from different lags, so their errors are taken as independent."""
+    means, errors, folds, by_event = (np.array(values) for values in zip(*stacks, strict=True))
+    extras = {
+        "fold": Extra(folds.mean(axis=0), "1", "fold: records in the bin, each counted by its weight there")
+    }
+    if has_errors:
+        error = np.sqrt((errors**2).sum(axis=0)) / len(modes)
+        extras["standard_error"] = Extra(error, "1", "bootstrap standard error of the image")
+    return Image(
+        x_km=grid.lateral_km[-1],
+        y_km=grid.lateral_km[0] if len(grid.lateral_km) == 2 else None,
+        z_km=grid.z_km,
+        image=means.mean(axis=0).astype(float),
+        events=events,
+        event_images=by_event.mean(axis=0) if events else None,
+        modes=modes,
+        mode_images=means,
+        extras=extras,
+    )

@@ -1,0 +1,1 @@
+"""Synthetic records of plane waves or buried explosions, for the events and stations of a survey."""
