@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from telemig_hpc.data import files
 from telemig_hpc.data.model import named_axes, write_axes
 from telemig_hpc.data.provenance import Provenance
+
+if TYPE_CHECKING:
+    from telemig_hpc.data.datasets import Dataset
+    from telemig_hpc.plotting.results import Axes
 
 _ARRAYS = ("spline_z_km", "spline_x_km", "gradient", "z_km", "x_km", "kernel")
 _OF_VOLUMES = ("spline_y_km", "y_km")
@@ -36,6 +40,50 @@ class Gradient:
     @property
     def parameters(self) -> tuple[str, ...]:
         return ("ln Vp", "ln Vp/Vs")[: len(self.gradient)]
+
+    def to_xarray(self) -> "Dataset":
+        """A Dataset of `kernel` on (parameter, z_km, [y_km,] x_km), and of `gradient` on (parameter,
+        spline_z_km, [spline_y_km,] spline_x_km), with the attribute `misfit`.
+
+        It shares this object's arrays.
+        """
+        from telemig_hpc.data.datasets import gradient_to_dataset
+
+        return gradient_to_dataset(self)
+
+    @staticmethod
+    def from_xarray(dataset: "Dataset") -> "Gradient":
+        """The gradient in a Dataset like that of `to_xarray`.
+
+        Dimensions may be in any order.
+        """
+        from telemig_hpc.data.datasets import gradient_from_dataset
+
+        return gradient_from_dataset(dataset)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        parameter: str = "ln Vp",
+        z_km: float | None = None,
+        y_km: float | None = None,
+        x_km: float | None = None,
+    ) -> "Axes":
+        """Draw one kernel, per km² or km³, with a colour bar, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes. Default: those of a new pyplot figure.
+        parameter
+            One of `parameters`.
+        z_km, y_km, x_km
+            One of these cuts a volume, at the nearest node. Default: along x, where it is strongest.
+        """
+        from telemig_hpc.plotting.results import plot_gradient
+
+        return plot_gradient(self, ax, parameter, (z_km, y_km, x_km))
 
 
 def read_gradient(path: str | Path) -> Gradient:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import h5py
 import numpy as np
@@ -10,6 +10,10 @@ import numpy as np
 from telemig_hpc.data import files
 from telemig_hpc.data.model import named_axes, write_axes
 from telemig_hpc.data.provenance import Provenance
+
+if TYPE_CHECKING:
+    from telemig_hpc.data.datasets import Dataset
+    from telemig_hpc.plotting.results import Axes
 
 _FIXED = {"image", "illumination", "event_images", "mode_images"}
 
@@ -41,6 +45,51 @@ class Image:
     illumination: np.ndarray | None = None
     extras: dict[str, Extra] = field(default_factory=dict)
     provenance: Provenance | None = field(default=None, repr=False)
+
+    def to_xarray(self) -> "Dataset":
+        """A Dataset of `image`, `illumination` and the extras on (z_km, [y_km,] x_km), and of `event_images`
+        and `mode_images` with `event` or `mode` before those.
+
+        It shares this object's arrays.
+        """
+        from telemig_hpc.data.datasets import image_to_dataset
+
+        return image_to_dataset(self)
+
+    @staticmethod
+    def from_xarray(dataset: "Dataset") -> "Image":
+        """The image in a Dataset like that of `to_xarray`, of which only `image` and its axes are needed.
+
+        Dimensions may be in any order and run either way. Further variables on the same axes become extras.
+        """
+        from telemig_hpc.data.datasets import image_from_dataset
+
+        return image_from_dataset(dataset)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        field: str = "image",
+        z_km: float | None = None,
+        y_km: float | None = None,
+        x_km: float | None = None,
+    ) -> "Axes":
+        """Draw one field against distance and depth in km, with a colour bar, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes. Default: those of a new pyplot figure.
+        field
+            "image", in which red is a downward increase of velocity; "illumination"; or the name of a mode,
+            an event or an extra.
+        z_km, y_km, x_km
+            One of these cuts a volume, at the nearest node. Default: along x, where it is strongest.
+        """
+        from telemig_hpc.plotting.results import plot_image
+
+        return plot_image(self, ax, field, (z_km, y_km, x_km))
 
 
 def read_image(path: str | Path) -> Image:

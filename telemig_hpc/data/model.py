@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -13,9 +14,13 @@ from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import EARTH_RADIUS_KM
 
+if TYPE_CHECKING:
+    from telemig_hpc.data.datasets import Dataset
+    from telemig_hpc.plotting.results import Axes
+
 log = logging.getLogger(__name__)
 
-_UNITS = {"vp_km_s": "km/s", "vs_km_s": "km/s", "density_g_cm3": "g/cm3"}
+PROPERTY_UNITS = {"vp_km_s": "km/s", "vs_km_s": "km/s", "density_g_cm3": "g/cm3"}
 # No speed in km/s or density in g/cm3 comes near this, and none in SI units is below it.
 SI_THRESHOLD = 50.0
 
@@ -58,7 +63,7 @@ class Model:
 
     @property
     def properties(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name) for name in _UNITS if getattr(self, name) is not None}
+        return {name: getattr(self, name) for name in PROPERTY_UNITS if getattr(self, name) is not None}
 
     @property
     def shear_speeds_km_s(self) -> np.ndarray:
@@ -85,6 +90,50 @@ class Model:
             values = values.take(below, dimension) * (1 - share) + values.take(above, dimension) * share
         return values
 
+    def to_xarray(self) -> "Dataset":
+        """A Dataset of `vp_km_s`, and any `vs_km_s` and `density_g_cm3`, on (z_km, [y_km,] x_km).
+
+        It shares this object's arrays.
+        """
+        from telemig_hpc.data.datasets import model_to_dataset
+
+        return model_to_dataset(self)
+
+    @staticmethod
+    def from_xarray(dataset: "Dataset") -> "Model":
+        """The model in a Dataset like that of `to_xarray`.
+
+        Dimensions may be in any order and run either way. Speeds in m/s and densities in kg/m3 are converted,
+        with a warning.
+        """
+        from telemig_hpc.data.datasets import model_from_dataset
+
+        return model_from_dataset(dataset)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        field: str = "vp_km_s",
+        z_km: float | None = None,
+        y_km: float | None = None,
+        x_km: float | None = None,
+    ) -> "Axes":
+        """Draw one property against distance and depth in km, with a colour bar, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes. Default: those of a new pyplot figure.
+        field
+            "vp_km_s", "vs_km_s", "vp_vs" or "density_g_cm3".
+        z_km, y_km, x_km
+            One of these cuts a volume, at the nearest node. Default: along x, where it is least layered.
+        """
+        from telemig_hpc.plotting.results import plot_model
+
+        return plot_model(self, ax, field, (z_km, y_km, x_km))
+
 
 def named_axes(z_km: np.ndarray, y_km: np.ndarray | None, x_km: np.ndarray) -> dict[str, np.ndarray]:
     return {"z_km": z_km, "x_km": x_km} if y_km is None else {"z_km": z_km, "y_km": y_km, "x_km": x_km}
@@ -97,17 +146,19 @@ def write_axes(file: h5py.File, axes: dict[str, np.ndarray]) -> tuple[str, ...]:
     return tuple(axes)
 
 
+def in_model_units(name: str, values: np.ndarray, source: str) -> np.ndarray:
+    """Speeds in m/s and densities in kg/m3 are converted, with a warning."""
+    if values.size and np.isfinite(values).all() and np.median(values) > SI_THRESHOLD:
+        log.warning("%s: %s is in SI units; dividing it by 1000", source, name)
+        return values / 1000
+    return values
+
+
 def read_model(path: str | Path) -> Model:
     """Read a `telemig-model` file. Speeds in m/s and densities in kg/m3 are converted, with a warning."""
     with files.open_hdf5(path, "model") as file:
-        properties = {}
-        for name in _UNITS:
-            if name in file or name == "vp_km_s":
-                values = files.read_array(file, name)
-                if values.size and np.isfinite(values).all() and np.median(values) > SI_THRESHOLD:
-                    log.warning("%s: %s is in SI units; dividing it by 1000", path, name)
-                    values = values / 1000
-                properties[name] = values
+        names = [name for name in PROPERTY_UNITS if name in file or name == "vp_km_s"]
+        properties = {name: in_model_units(name, files.read_array(file, name), str(path)) for name in names}
         return Model(
             x_km=files.read_array(file, "x_km"),
             z_km=files.read_array(file, "z_km"),
@@ -126,4 +177,4 @@ def write_model(
     with files.create_hdf5(path, "model", attributes) as file:
         axes = write_axes(file, named_axes(model.z_km, model.y_km, model.x_km))
         for name, values in (model.properties | (extra_speeds_km_s or {})).items():
-            files.write_field(file, name, values, axes, _UNITS.get(name, "km/s"))
+            files.write_field(file, name, values, axes, PROPERTY_UNITS.get(name, "km/s"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,16 @@ from telemig_hpc.data.provenance import Provenance
 from telemig_hpc.data.survey import Survey, horizontal_slowness, profile_attributes, read_origin
 from telemig_hpc.numerics.grouping import places_by
 
+if TYPE_CHECKING:
+    from telemig_hpc.data.datasets import Dataset
+    from telemig_hpc.plotting.results import Axes
+
 # By role, since P and S events exchange the components that hold the direct and the converted wave.
 COMPONENTS = ("converted", "transverse", "direct")
 CONVERTED, TRANSVERSE, DIRECT = range(3)
 
-_NAMES = ("event", "station", "wave")
-_UNITS = {
+RECORD_NAMES = ("event", "station", "wave")
+RECORD_UNITS = {
     "station_x_km": "km",
     "station_y_km": "km",
     "station_elevation_km": "km",
@@ -79,6 +83,51 @@ class ReceiverFunctionSet:
         first = self.records[np.unique(self.records["station"], return_index=True)[1]]
         return first[np.argsort(first["station_x_km"], kind="stable")]
 
+    def to_xarray(self) -> "Dataset":
+        """A Dataset of `traces` and any `errors` on (record, component, lag_s), and of each column of
+        `records` on (record).
+
+        It shares this object's arrays.
+        """
+        from telemig_hpc.data.datasets import functions_to_dataset
+
+        return functions_to_dataset(self)
+
+    @staticmethod
+    def from_xarray(dataset: "Dataset") -> "ReceiverFunctionSet":
+        """The receiver functions in a Dataset like that of `to_xarray`.
+
+        Dimensions may be in any order. Records and evenly spaced lags may have been selected.
+        """
+        from telemig_hpc.data.datasets import functions_from_dataset
+
+        return functions_from_dataset(dataset)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        station: str | None = None,
+        component: str = "converted",
+        wave: str | None = None,
+    ) -> "Axes":
+        """Draw wiggles against lag in s, and return the axes. Red is a downward increase of velocity.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes. Default: those of a new pyplot figure.
+        station
+            Draw its records, by back azimuth. Default: each station's mean, in order along the profile.
+        component
+            "converted", "transverse" or "direct".
+        wave
+            "P" or "S". Default: P, if there is any.
+        """
+        from telemig_hpc.plotting.results import plot_functions
+
+        return plot_functions(self, ax, station, component, wave)
+
 
 class Stacks(NamedTuple):
     """Mean traces, (stack, component, lag), and what went into each."""
@@ -92,8 +141,10 @@ class Stacks(NamedTuple):
 
 def new_records(count: int) -> np.ndarray:
     """A structured array with a row for each record, and NaN for what is not known."""
-    records = np.empty(count, [*((name, object) for name in _NAMES), *((name, float) for name in _UNITS)])
-    records[:] = (*[""] * len(_NAMES), *[np.nan] * len(_UNITS))
+    records = np.empty(
+        count, [*((name, object) for name in RECORD_NAMES), *((name, float) for name in RECORD_UNITS)]
+    )
+    records[:] = (*[""] * len(RECORD_NAMES), *[np.nan] * len(RECORD_UNITS))
     return records
 
 
@@ -102,7 +153,7 @@ def survey_records(survey: Survey) -> np.ndarray:
     records = new_records(len(survey.events) * len(survey.stations)).reshape(len(survey.events), -1)
     records["event"], records["station"] = np.array(survey.events, object)[:, None], survey.stations
     records["wave"] = [[survey.incident_wave(event)] for event in range(len(survey.events))]
-    for name in _UNITS:
+    for name in RECORD_UNITS:
         if name.startswith(("station_", "event_")) and (values := getattr(survey, name)) is not None:
             records[name] = values if name.startswith("station_") else values[:, None]
     for name in ("slowness_s_per_km", "back_azimuth_deg"):
@@ -175,22 +226,22 @@ def write_receiver_functions(
         arrays = {"traces": functions.traces, "errors": functions.errors, "corrected_traces": corrected}
         for name, values in arrays.items():
             files.write_field(file, name, values, ("record", "component", "lag_s"))
-        for name in (*_NAMES, *_UNITS):
-            files.write_field(file, name, functions.records[name], ("record",), _UNITS.get(name, "1"))
+        for name in (*RECORD_NAMES, *RECORD_UNITS):
+            files.write_field(file, name, functions.records[name], ("record",), RECORD_UNITS.get(name, "1"))
         for axis, stack in (stacks or {}).items():
             files.write_axis(file, axis, np.arange(len(stack.traces)))
             files.write_field(file, f"{axis}_traces", stack.traces, (axis, "component", "lag_s"))
             for name in Stacks._fields[1:]:
                 column = getattr(stack, name)
-                files.write_field(file, f"{axis}_{name}", column, (axis,), _UNITS.get(name, "1"))
+                files.write_field(file, f"{axis}_{name}", column, (axis,), RECORD_UNITS.get(name, "1"))
 
 
 def read_receiver_functions(path: str | Path) -> ReceiverFunctionSet:
     """Read a `telemig-rf` file."""
     with files.open_hdf5(path, "rf") as file:
         traces, lags_s = files.read_array(file, "traces", np.float32), files.read_array(file, "lag_s")
-        columns: dict = {name: files.read_names(file, name) for name in _NAMES}
-        columns |= {name: files.read_array(file, name) for name in _UNITS}
+        columns: dict = {name: files.read_names(file, name) for name in RECORD_NAMES}
+        columns |= {name: files.read_array(file, name) for name in RECORD_UNITS}
         if traces.shape[1:] != (3, len(lags_s)) or {*map(len, columns.values())} != {len(traces)}:
             raise InputError(f"traces has shape {traces.shape}, which does not fit its records and lags")
         if not traces.size or not np.isfinite(traces).all():

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import h5py
 import numpy as np
@@ -14,10 +14,14 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.provenance import Provenance
 from telemig_hpc.numerics.grouping import distinct_names
 
+if TYPE_CHECKING:
+    from telemig_hpc.data.datasets import Dataset
+    from telemig_hpc.plotting.results import Axes
+
 log = logging.getLogger(__name__)
 
 # Name, axes and units of every array but the traces.
-_REQUIRED = {
+REQUIRED_ARRAYS = {
     "start_time_s": (("event", "station"), "s"),
     "station_x_km": (("station",), "km"),
     "station_y_km": (("station",), "km"),
@@ -25,7 +29,7 @@ _REQUIRED = {
     "slowness_s_per_km": (("event",), "s/km"),
     "back_azimuth_deg": (("event",), "degree"),
 }
-_OPTIONAL = {
+OPTIONAL_ARRAYS = {
     "predicted_onset_s": (("event", "station"), "s"),
     "station_latitude_deg": (("station",), "degree_north"),
     "station_longitude_deg": (("station",), "degree_east"),
@@ -91,11 +95,11 @@ class Survey:
                 f"traces has shape {self.traces.shape}, not (event, station, component, time) "
                 f"with {leading[0]} events, {leading[1]} stations and {leading[2]} components"
             )
-        for name, (axes, _) in (_REQUIRED | _OPTIONAL).items():
+        for name, (axes, _) in (REQUIRED_ARRAYS | OPTIONAL_ARRAYS).items():
             values, shape = getattr(self, name), tuple(sizes[axis] for axis in axes)
             if values is not None and values.shape != shape:
                 raise InputError(f"{name} has shape {values.shape}, not {shape}")
-            if name in _REQUIRED and len(axes) == 1 and not np.isfinite(values).all():
+            if name in REQUIRED_ARRAYS and len(axes) == 1 and not np.isfinite(values).all():
                 raise InputError(f"{name} holds values that are not finite")
         phases = self.incident_phases
         if phases is not None and (len(phases) != len(self.events) or not {*phases} <= {*INCIDENT_PHASES}):
@@ -119,6 +123,43 @@ class Survey:
     def horizontal_slowness_s_per_km(self) -> np.ndarray:
         """(p_x, p_y) of each incident wave, shaped (event, 2)."""
         return horizontal_slowness(self.slowness_s_per_km, self.back_azimuth_deg, self.profile_azimuth_deg)
+
+    def to_xarray(self) -> "Dataset":
+        """A Dataset of `traces` on (event, station, component, time_s), and of the geometry, named as here.
+
+        `time_s` counts from each record's `start_time_s`. It shares this object's arrays.
+        """
+        from telemig_hpc.data.datasets import survey_to_dataset
+
+        return survey_to_dataset(self)
+
+    @staticmethod
+    def from_xarray(dataset: "Dataset") -> "Survey":
+        """The survey in a Dataset like that of `to_xarray`.
+
+        Dimensions may be in any order. Events, stations and evenly spaced times may have been selected.
+        """
+        from telemig_hpc.data.datasets import survey_from_dataset
+
+        return survey_from_dataset(dataset)
+
+    def plot(self, ax: "Axes | None" = None, *, event: int | str = 0, component: str = "Z") -> "Axes":
+        """Draw one event's records against time in s, in order along the profile, and return the axes.
+
+        Each is scaled to its peak, and not filtered. Of over 120, an even selection is drawn.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes. Default: those of a new pyplot figure.
+        event
+            Its name, or its number from 0.
+        component
+            "Z", "N" or "E".
+        """
+        from telemig_hpc.plotting.results import plot_survey
+
+        return plot_survey(self, ax, event, component)
 
 
 def horizontal_slowness(
@@ -150,7 +191,7 @@ def with_likely_wave(survey: Survey, waves: Sequence[str]) -> Survey:
 
 def event_fields(survey: Survey) -> dict[str, Any]:
     """Every field that runs over the events and is set."""
-    names = [name for name, (axes, _) in (_REQUIRED | _OPTIONAL).items() if axes[0] == "event"]
+    names = [name for name, (axes, _) in (REQUIRED_ARRAYS | OPTIONAL_ARRAYS).items() if axes[0] == "event"]
     values = {name: getattr(survey, name) for name in ("traces", "events", "incident_phases", *names)}
     return {name: own for name, own in values.items() if own is not None}
 
@@ -211,8 +252,8 @@ def map_survey(path: str | Path) -> Survey:
 
 def _read_fields(file: h5py.File) -> dict[str, Any]:
     return {
-        **{name: files.read_array(file, name) for name in _REQUIRED},
-        **{name: files.read_optional(file, name) for name in _OPTIONAL},
+        **{name: files.read_array(file, name) for name in REQUIRED_ARRAYS},
+        **{name: files.read_optional(file, name) for name in OPTIONAL_ARRAYS},
         "sample_interval_s": files.read_number(file, "sample_interval_s"),
         "components": tuple(name.upper() for name in files.read_names(file, "component")),
         "events": _labels(file, "event"),
@@ -241,7 +282,7 @@ def write_survey(path: str | Path, survey: Survey, attributes: files.Attributes 
         files.write_axis(file, "time_s", np.arange(survey.traces.shape[-1]) * survey.sample_interval_s, "s")
         axes = ("event", "station", "component", "time_s")
         files.write_field(file, "traces", np.asarray(survey.traces, np.float32), axes)
-        for name, (dimensions, units) in (_REQUIRED | _OPTIONAL).items():
+        for name, (dimensions, units) in (REQUIRED_ARRAYS | OPTIONAL_ARRAYS).items():
             files.write_field(file, name, getattr(survey, name), dimensions, units)
         if survey.incident_phases is not None:
             files.write_field(file, "incident_phase", np.array(survey.incident_phases, object), ("event",))

@@ -12,7 +12,7 @@ from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.plotting.canvas import new_figure, plain, save_figure
 from telemig_hpc.plotting.panels import DIVERGING, Target, symmetric_limits
-from telemig_hpc.plotting.records import label_rows
+from telemig_hpc.plotting.wiggles import label_rows
 from telemig_hpc.processing.scattered import SeparatedEvent
 
 # These stay apart in grey, and for those who confuse red with green.

@@ -3,17 +3,15 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
 
 from telemig_hpc.data.geometry import array_centre, distance_deg
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.plotting.canvas import new_figure, plain, save_figure
+from telemig_hpc.plotting.wiggles import MOST_LABELS, draw_wiggles, label_rows, thinned
 from telemig_hpc.processing.onsets import direct_component, onset_gathers
 from telemig_hpc.processing.records import ground_records
 
-_MOST_LABELS, _MOST_TRACES = 30, 120
 _SHOWN_S = {"P": (-10.0, 40.0), "S": (-40.0, 20.0)}
 _SHOWN_HZ = (0.04, 1.5)
 
@@ -41,7 +39,7 @@ def draw_map(path: Path, records: np.ndarray) -> None:
         axes.set_aspect(1, adjustable="datalim")
     marks = axes.scatter(across, up, c=counts, marker="^", s=45, vmin=0, edgecolors="k", linewidths=0.3)
     figure.colorbar(marks, ax=axes, label="records")
-    if len(stations) <= _MOST_LABELS:
+    if len(stations) <= MOST_LABELS:
         for name, *point in zip(stations["station"], across, up, strict=True):
             axes.annotate(plain(name), tuple(point), (4, 4), textcoords="offset points", fontsize=7)
     axes.set_title(f"Stations: {len(stations)}", loc="left", fontsize=10)
@@ -56,7 +54,7 @@ def draw_records(path: Path, survey: Survey) -> None:
     """Record sections of a survey's first event, aligned on its picked onsets."""
     assert survey.picked_onset_s is not None
     records, wave = ground_records(survey, 0)[0], survey.incident_wave(0)
-    records = records.select(np.arange(0, len(records.stations), len(records.stations) // _MOST_TRACES + 1))
+    records = records.select(thinned(np.arange(len(records.stations))))
     picks_s = survey.picked_onset_s[0, [survey.stations.index(name) for name in records.stations]]
     max_hz = min(_SHOWN_HZ[1], 0.45 / survey.sample_interval_s)
     gathers = onset_gathers(
@@ -75,23 +73,3 @@ def draw_records(path: Path, survey: Survey) -> None:
     label_rows(row[0], list(records.stations))
     figure.suptitle(plain(f"Event {survey.events[0]}, with stations in order along the profile"), fontsize=11)
     save_figure(figure, path)
-
-
-def draw_wiggles(axes: Axes, times_s: np.ndarray, traces: np.ndarray) -> None:
-    """(row, time) traces, one unit apart. Positive lobes are red, and negative ones blue."""
-    rows = np.arange(len(traces))[:, None]
-    traces = np.nan_to_num(traces).clip(-3, 3)
-
-    def curves(times: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
-        return list(np.stack(np.broadcast_arrays(times, rows + values), axis=-1))
-
-    for colour, lobes in (("firebrick", traces.clip(0)), ("steelblue", traces.clip(None, 0))):
-        closed = curves(np.pad(times_s, 1, "edge"), np.pad(lobes, ((0, 0), (1, 1))))
-        axes.add_collection(PolyCollection(closed, facecolors=colour, linewidths=0))
-    axes.add_collection(LineCollection(curves(times_s, traces), colors="k", linewidths=0.3))
-    axes.set(xlim=(times_s[0], times_s[-1]), ylim=(-1.5, len(traces) + 1))
-
-
-def label_rows(axes: Axes, labels: list[str]) -> None:
-    rows = range(0, len(labels), len(labels) // _MOST_LABELS + 1)
-    axes.set_yticks(rows, [plain(labels[row]) for row in rows], fontsize=7)

@@ -1,6 +1,6 @@
 """Figures of images, models and gradients. The maps of a volume show `stations_km`, shaped (station, x y)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _DIM = 0.3
 
 
 def draw_image(path: Target, image: Image, stations_km: Stations = None) -> None:
-    panels = [Panel("Image: red is a downward increase of velocity", image.image, "amplitude")]
+    panels = [image_panel(image)]
     if image.mode_images is not None and len(image.modes) > 1:
         panels += [
             Panel(name, stack, "amplitude")
@@ -60,10 +60,7 @@ def draw_update(path: Target, model: Model, start: Model, image: Image, stations
 
 
 def draw_gradient(path: Target, gradient: Gradient, stations_km: Stations = None) -> None:
-    panels = _kernels(
-        gradient, [f"Derivative of the misfit by {n}: blue should rise" for n in gradient.parameters]
-    )
-    draw_fields(path, axes_of(gradient), panels, stations_km)
+    draw_fields(path, axes_of(gradient), kernel_panels(gradient), stations_km)
 
 
 def draw_kernel(
@@ -76,7 +73,7 @@ def draw_kernel(
             int(abs(axis - place).argmin()) for axis, place in zip(axes, marks.points_km[0], strict=True)
         )
         cuts = Cuts(tuple(dict.fromkeys((z, 2 * z // 3, z // 3))), y, x)
-    panels = _kernels(gradient, [f"Kernel for {name} of {title}" for name in gradient.parameters])
+    panels = kernel_panels(gradient, lambda name: f"Kernel for {name} of {title}")
     draw_fields(path, axes, [panel._replace(marks=marks) for panel in panels], stations_km, cuts)
 
 
@@ -122,9 +119,19 @@ def axes_of(field: Image | Gradient) -> list[np.ndarray]:
     return list(named_axes(field.z_km, field.y_km, field.x_km).values())
 
 
-def _kernels(gradient: Gradient, titles: Sequence[str]) -> list[Panel]:
-    units = "per km²" if gradient.y_km is None else "per km³"
-    return [Panel(title, kernel, units) for title, kernel in zip(titles, gradient.kernel, strict=True)]
+def image_panel(image: Image) -> Panel:
+    return Panel("Image: red is a downward increase of velocity", image.image, "amplitude")
+
+
+def kernel_panels(
+    gradient: Gradient,
+    title: Callable[[str], str] = "Derivative of the misfit by {}: blue should rise".format,
+) -> list[Panel]:
+    """One for each parameter, whose name `title` is given."""
+    units, kernels = "per km²" if gradient.y_km is None else "per km³", gradient.kernel
+    return [
+        Panel(title(name), kernel, units) for name, kernel in zip(gradient.parameters, kernels, strict=True)
+    ]
 
 
 def image_cuts(image: Image) -> Cuts | None:

@@ -9,10 +9,9 @@ import numpy as np
 from telemig_hpc.data.receiver_functions import CONVERTED, TRANSVERSE, ReceiverFunctionSet, Stacks
 from telemig_hpc.methods.receiver.h_kappa import Crust, Search
 from telemig_hpc.plotting.canvas import new_figure, plain, save_figure
-from telemig_hpc.plotting.records import draw_wiggles, label_rows
+from telemig_hpc.plotting.wiggles import draw_wiggles, label_rows, thinned
 
 _SHOWN_S = (-3.0, 35.0)
-_MOST_TRACES = 120
 _PANELS = 4
 
 
@@ -24,8 +23,8 @@ def draw_functions(
     shown = (lags_s >= _SHOWN_S[0]) & (lags_s <= _SHOWN_S[1])
     station = Counter(records["station"][records["wave"] == wave]).most_common(1)[0][0]
     chosen = np.flatnonzero((records["wave"] == wave) & (records["station"] == station))
-    chosen = _thinned(chosen[np.argsort(records["back_azimuth_deg"][chosen] % 360)])
-    rows = _thinned(np.flatnonzero(stacks.wave == wave))
+    chosen = thinned(chosen[np.argsort(records["back_azimuth_deg"][chosen] % 360)])
+    rows = thinned(np.flatnonzero(stacks.wave == wave))
     azimuths = [f"{azimuth_deg % 360:.0f}°" for azimuth_deg in records["back_azimuth_deg"][chosen]]
     single = corrected[chosen][..., shown]
     panels = [
@@ -77,7 +76,3 @@ def draw_h_kappa(path: Path, search: Search, crusts: Sequence[Crust], stacks: np
             axes.yaxis.set_inverted(row == 1)
         axes.set_xlabel("distance along the profile (km); grey stations peak at a limit of the search")
     save_figure(figure, path)
-
-
-def _thinned(indices: np.ndarray) -> np.ndarray:
-    return indices[:: len(indices) // _MOST_TRACES + 1]
