@@ -4,12 +4,13 @@ import base64
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import scipy
+import xarray
 from geographiclib.geodesic import Geodesic
-from scipy.io import netcdf_file
 
 from telemig_hpc.data.files import atomic_path, write_text
 from telemig_hpc.data.geometry import Point, Profile
@@ -76,25 +77,26 @@ def write_netcdf(path: Path, gridded: Gridded) -> None:
     """Classic NetCDF, with a grid or a cube for each field."""
     gridded = gridded.evened()
     names, places = tuple(gridded.axes), gridded.places()
-    with atomic_path(path) as scratch, netcdf_file(scratch, "w", version=2) as file:
 
-        def add(name: str, values: np.ndarray, axes: tuple[str, ...], units: str, kind: str) -> None:
-            variable = file.createVariable(name, kind, axes)
-            variable[:], variable.units, variable.long_name = values, units.encode(), name.encode()
-            if np.isfinite(values).any():
-                variable.actual_range = np.array([np.nanmin(values), np.nanmax(values)], float)
+    def variable(
+        name: str, values: np.ndarray, axes: tuple[str, ...], units: str, kind: str
+    ) -> xarray.Variable:
+        attributes: dict[str, Any] = {"units": units, "long_name": name}
+        if np.isfinite(values).any():
+            attributes["actual_range"] = np.array([np.nanmin(values), np.nanmax(values)], float)
+        return xarray.Variable(axes, values.astype(kind), attributes, {"_FillValue": None})
 
-        file.Conventions = "CF-1.7"
-        for name, axis in gridded.axes.items():
-            file.createDimension(name, len(axis))
-            add(name, axis, (name,), "km", "d")
-        file.variables["z_km"].positive = "down"
-        for name, (values, units) in gridded.fields.items():
-            add(name, values, names, units, "f")
-            if places:
-                file.variables[name].coordinates = " ".join(places)
-        for (name, values), units in zip(places.items(), ("degrees_east", "degrees_north"), strict=False):
-            add(name, values, names[1:], units, "d")
+    variables = {name: variable(name, axis, (name,), "km", "d") for name, axis in gridded.axes.items()}
+    variables["z_km"].attrs["positive"] = "down"
+    for name, (values, units) in gridded.fields.items():
+        variables[name] = variable(name, values, names, units, "f")
+        if places:
+            variables[name].attrs["coordinates"] = " ".join(places)
+    for (name, values), units in zip(places.items(), ("degrees_east", "degrees_north"), strict=False):
+        variables[name] = variable(name, values, names[1:], units, "d")
+    dataset = xarray.Dataset(variables, attrs={"Conventions": "CF-1.7"})
+    with atomic_path(path) as scratch:
+        dataset.to_netcdf(scratch, format="NETCDF3_64BIT", engine="scipy")
 
 
 def write_points(path: Path, gridded: Gridded) -> None:
