@@ -10,11 +10,15 @@ import numpy as np
 from scipy import fft, ndimage
 
 from telemig_hpc.numerics.tapers import ramp
+from telemig_hpc.processing.clarity import agreement_weights
 from telemig_hpc.processing.gather import Gather, advance_factors
+from telemig_hpc.processing.polarity import CERTAIN, reversal_evidence
 
 _NEIGHBOURS = 7
 _PILOT_CANDIDATES = 9
 _ROUNDS = 4
+# The round after which the records are near enough in step to show at which frequencies they agree.
+_REWEIGHTED_AFTER = 1
 # The correlation is over the P wave and its depth phases, and leaves out the later coda.
 _WINDOW_S = 12.0
 # Neighbouring stations seldom differ by more than this, even across the edge of a basin.
@@ -22,9 +26,9 @@ _NEIGHBOUR_SCATTER_S = 1.5
 
 
 class Alignment(NamedTuple):
-    onset_s: float
+    """Each station's best match with the stack. Both are (2, station): as recorded, and turned over."""
+
     delays_s: np.ndarray
-    # With the stack; negative for a station that is reversed against the others.
     correlations: np.ndarray
 
 
@@ -38,23 +42,26 @@ def running_median(values: np.ndarray, neighbours: np.ndarray | None = None) -> 
 def find_onset(gather: Gather) -> float:
     """When the array's typical envelope first climbs well out of the noise."""
     envelopes = abs(fft.ifft(gather.spectra * gather.shape, len(gather.times_s)))
-    level = np.median(envelopes / envelopes.max(axis=1, keepdims=True), axis=0)
-    recorded = (gather.times_s >= gather.span_s[0]) & (gather.times_s <= gather.span_s[1])
-    noise = np.percentile(level[recorded], 10)
-    return float(gather.times_s[np.argmax(level >= noise + 0.3 * (level.max() - noise))])
+    # A loud microseism that is cut off at a record's end rings there like an arrival.
+    begin_s, end_s = gather.span_s
+    edge_s = min(2 * gather.band.period_s, (end_s - begin_s) / 10)
+    inside = (gather.times_s >= begin_s + edge_s) & (gather.times_s <= end_s - edge_s)
+    level = np.median(envelopes / envelopes.max(axis=1, keepdims=True), axis=0)[inside]
+    noise = np.percentile(level, 10)
+    return float(gather.times_s[inside][np.argmax(level >= noise + 0.3 * (level.max() - noise))])
 
 
 def align(
-    gather: Gather, onset_s: float, largest_delay_s: float, neighbours: np.ndarray | None = None
+    gather: Gather, period: float, onset_s: float, largest_delay_s: float, neighbours: np.ndarray
 ) -> Alignment:
-    """Delays, to a small fraction of a sample. Without `neighbours`, stations are in order along a line."""
-    period = gather.band.period_s
+    """Delays, to a small fraction of a sample, of a wave of about this period in seconds."""
     # The widest window, with room for the largest delays on both sides, is a small part of the record.
     reach_s = 3 * largest_delay_s + 4 * period
     first_s = onset_s - reach_s
-    gather, first_s = _excerpt(gather, first_s, 2 * reach_s + max(_WINDOW_S, 4 * period) + 3 * period)
+    gather, first_s = _excerpt(gather, period, first_s, 2 * reach_s + max(_WINDOW_S, 4 * period) + 3 * period)
     times, lags = gather.times_s + first_s, gather.lags_s
-    delays = np.zeros(len(gather.spectra))
+    delays, stations = np.zeros(len(gather.spectra)), np.arange(len(gather.spectra))
+    passed = gather.frequencies_hz <= 1.2 * gather.band.max_hz
     pilot = None
     for round_number in range(_ROUNDS):
         # The first window must hold the pulse wherever it is; later ones follow it.
@@ -72,26 +79,37 @@ def align(
             plausible *= np.exp(-0.5 * ((total_lags - usual) / _NEIGHBOUR_SCATTER_S) ** 2)
         cross = spectra * pilot.conj()
         curves = fft.irfft(cross) * plausible
-        # A narrow-band pulse has deep side lobes, so reversal needs a clear margin.
-        signs = np.where(-curves.min(axis=1) > np.maximum(1.15 * curves.max(axis=1), 0.6), -1.0, 1.0)
-        signs *= 1 if signs.sum() >= 0 else -1
-        shifts = lags[(curves * signs[:, None]).argmax(axis=1)]
-        passed = gather.frequencies_hz <= 1.2 * gather.band.max_hz
-        shifts = _refined(cross[:, passed] * signs[:, None], gather.frequencies_hz[passed], shifts, lags[1])
-        aligned = fft.irfft(spectra * advance_factors(shifts, gather.duration_s, spectra.shape[1]))
-        stack = signs @ aligned
-        stack /= np.linalg.norm(stack)
-        correlations = aligned @ stack
+        shifts, correlations = np.empty((2, 2, len(delays)))
+        for way, sign in enumerate((1, -1)):
+            peaks_s = lags[(sign * curves).argmax(axis=1)]
+            shifts[way], correlations[way] = _refined(
+                sign * cross[:, passed], gather.frequencies_hz[passed], peaks_s, lags[1]
+            )
+        correlations *= 2 / len(lags)
+        # These signs only serve the stack, which a record that fits either way up does not harm.
+        ways = (reversal_evidence(*correlations) > CERTAIN / 2).astype(int)
+        if ways.mean() > 0.5:
+            shifts, correlations, ways = shifts[::-1], correlations[::-1], 1 - ways
+        chosen = shifts[ways, stations]
+        aligned = spectra * advance_factors(chosen, gather.duration_s, spectra.shape[1])
+        aligned *= (1 - 2 * ways)[:, None]
+        stack = aligned.sum(axis=0)
+        if round_number == _REWEIGHTED_AFTER:
+            weights = agreement_weights(aligned, gather)
+            gather, stack = replace(gather, spectra=gather.spectra * weights), stack * weights
         # Keep the typical station where it was, so that the onset stays true.
-        centre = np.median(delays + shifts)
-        delays = delays + shifts - centre
-        pilot = fft.rfft(stack) * np.exp(-2j * np.pi * centre * gather.frequencies_hz)
-    return Alignment(onset_s, delays, correlations)
+        centre = np.median(delays + chosen)
+        found = Alignment(delays + shifts - centre, correlations)
+        delays = found.delays_s[ways, stations]
+        pilot = (
+            stack / np.linalg.norm(fft.irfft(stack)) * np.exp(-2j * np.pi * centre * gather.frequencies_hz)
+        )
+    return found
 
 
-def _excerpt(gather: Gather, first_s: float, duration_s: float) -> tuple[Gather, float]:
+def _excerpt(gather: Gather, period: float, first_s: float, duration_s: float) -> tuple[Gather, float]:
     """A stretch of the filtered traces, tapered at its ends, and the exact time at which it begins."""
-    step_s, period = gather.times_s[1], gather.band.period_s
+    step_s = gather.times_s[1]
     first, count = int(first_s // step_s), 2 * fft.next_fast_len(int(duration_s / step_s / 2) + 1, real=True)
     if count >= len(gather.times_s):
         return replace(gather, spectra=gather.spectra * gather.shape), 0.0
@@ -107,8 +125,10 @@ def _most_typical(spectra: np.ndarray) -> np.ndarray:
     return sample[np.median(likeness, axis=1).argmax()]
 
 
-def _refined(cross: np.ndarray, frequencies_hz: np.ndarray, lags_s: np.ndarray, step_s: float) -> np.ndarray:
-    """Newton steps to the peak of each band-limited correlation."""
+def _refined(
+    cross: np.ndarray, frequencies_hz: np.ndarray, lags_s: np.ndarray, step_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton steps to the peak of each band-limited correlation: its lag, and the sum of its spectrum."""
     omega = 2 * np.pi * frequencies_hz
     for _ in range(2):
         shifted = cross * advance_factors(lags_s, 1 / frequencies_hz[1], len(omega))
@@ -116,4 +136,4 @@ def _refined(cross: np.ndarray, frequencies_hz: np.ndarray, lags_s: np.ndarray, 
         lags_s = lags_s + np.clip(
             np.divide(slope, bend, np.zeros_like(slope), where=bend > 0), -step_s, step_s
         )
-    return lags_s
+    return lags_s, shifted.real.sum(axis=1)

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.parallel.context import Context
+from telemig_hpc.processing.losses import warn_of_losses
+from telemig_hpc.processing.onsets import survey_polarities, with_polarities
 from telemig_hpc.processing.records import EventRecords, event_records, surface_speeds
 from telemig_hpc.processing.scattered import SeparationOptions
 from telemig_hpc.processing.settings import ProcessingSettings
@@ -29,14 +33,21 @@ def process_events(
     model: Model,
     function: Callable[[EventRecords], tuple[Result | None, list[Rejection]]],
     context: Context,
+    polarities: np.ndarray | None = None,
 ) -> list[Result]:
     """`function` of each event's rotated records, less the events for which it gives None.
 
-    What it leaves out is added to the context's rejections.
+    What it leaves out is added to the context's rejections. `polarities` are by default the survey's.
     """
     speeds = surface_speeds(survey, model)
     results, rejections = [], []
-    taken = (event_records(survey, event, *speeds) for event in range(len(survey.events)))
+    signs = survey_polarities(survey, context) if polarities is None else polarities
+
+    def take(event: int) -> tuple[EventRecords | None, list[Rejection]]:
+        records, rows = event_records(survey, event, *speeds)
+        return records and with_polarities(records, survey, signs[event]), rows
+
+    taken = map(take, range(len(survey.events)))
     for result, rows in context.map("events", partial(_processed, function), taken, len(survey.events)):
         results += [] if result is None else [result]
         rejections += rows
@@ -44,6 +55,7 @@ def process_events(
         reason = Counter(row.reason for row in rejections if not row.station).most_common(1)[0][0]
         detail = next(row.detail for row in rejections if row.reason == reason)
         raise InputError(f"{context.data_name}: no event is usable: {reason} ({detail})")
+    warn_of_losses(survey, rejections)
     context.rejections += rejections
     return results
 

@@ -1,28 +1,36 @@
 """The direct wave's arrival at each station, refined on the traces, for any number and layout of stations."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.data.sampling import usable_hz
-from telemig_hpc.data.survey import Survey
+from telemig_hpc.data.survey import Survey, select_events
 from telemig_hpc.numerics.tapers import Band
+from telemig_hpc.parallel.context import Context
 from telemig_hpc.processing.alignment import align, find_onset
+from telemig_hpc.processing.areal import nearest_stations
+from telemig_hpc.processing.clarity import clearest
 from telemig_hpc.processing.gather import Gather, make_gather
+from telemig_hpc.processing.polarity import CERTAIN, likeliest_polarities, reversal_evidence
 from telemig_hpc.processing.records import EventRecords, ground_records
+from telemig_hpc.processing.separation import main_duration_s
 
-# Where each wave is strong, and alike at all stations. A small P only shows above the microseism.
-_BANDS = {"P": (Band(0.04, 1.0), Band(0.5, 2.0)), "S": (Band(0.02, 0.4),)}
+# The widest band in which each wave can be alike across an array. Within it, the measured noise decides.
+_BANDS = {"P": Band(0.04, 1.5), "S": Band(0.02, 0.4)}
 # Stations that agree less than this have been aligned on noise.
 _LEAST_AGREEMENT = 0.7
 # It takes two stations to outvote a third.
 _FEWEST_TO_ALIGN = 3
 # What the crust and the upper mantle can add to a radial model's times.
 _LARGEST_DELAY_S = {"P": 3.0, "S": 6.0}
+# A crust of unknown thickness delays a wave by up to 2 s, and a dipping one tilts it by up to 0.01 s/km.
+_CRUSTAL_DELAY_S, _TILT_S_PER_KM = 2.0, 0.005
 # A prediction is moved if the array has risen out of the noise between these times before it.
 _EARLY_S = (2.0, 10.0)
-_CLEARLY_REVERSED = -0.7
+CONTRARY = "polarity unlike the station's other records"
 
 
 class Onsets(NamedTuple):
@@ -30,11 +38,15 @@ class Onsets(NamedTuple):
 
     after_start_s: np.ndarray
     delays_s: np.ndarray  # against the expected times, and less the typical station's
-    correlations: np.ndarray
+    correlations: np.ndarray  # with the stack, once reversed records are turned over
+    is_reversed: np.ndarray
+    evidence: np.ndarray  # the log odds of a reversal, by this record alone
+    source_duration_s: float = np.nan
 
     @property
-    def is_reversed(self) -> np.ndarray:
-        return self.correlations < _CLEARLY_REVERSED
+    def is_contrary(self) -> np.ndarray:
+        """Whether a record is plainly the other way up from its station's records before and after."""
+        return np.where(self.is_reversed, -self.evidence, self.evidence) >= CERTAIN
 
 
 def direct_component(wave: str) -> int:
@@ -42,54 +54,108 @@ def direct_component(wave: str) -> int:
     return "PS".index(wave)
 
 
+def align_records(records: EventRecords, component: int, wave: str) -> Onsets:
+    """Align one component on the incident "P" or "S" where that is clearest, whatever band is imaged."""
+    starts_s = records.start_time_s - records.expected_time_s
+    clock_s, interval_s = starts_s - starts_s.min(), records.sample_interval_s
+    max_hz = min(_BANDS[wave].max_hz, usable_hz(interval_s))
+    band = Band(min(_BANDS[wave].min_hz, max_hz / 4), max_hz)
+    predicted_s = -starts_s.min() if records.onset_is_known else None
+    gather, period_s = clearest(
+        make_gather(records.traces[:, component], clock_s, interval_s, band), predicted_s
+    )
+    onset_s = find_onset(gather)
+    if len(clock_s) < _FEWEST_TO_ALIGN:
+        return _unaligned((onset_s if predicted_s is None else predicted_s) - clock_s)
+    # A late onset does no harm, but an early one would fall among what is taken for noise.
+    if predicted_s is not None and not (wave == "P" and _EARLY_S[0] < predicted_s - onset_s < _EARLY_S[1]):
+        onset_s = predicted_s
+    positions_km = np.column_stack([records.y_km, records.x_km])
+    tilted_s = _CRUSTAL_DELAY_S + _TILT_S_PER_KM * np.hypot(*np.ptp(positions_km, axis=0))
+    found = align(
+        gather, period_s, onset_s, max(_LARGEST_DELAY_S[wave], tilted_s), nearest_stations(positions_km)
+    )
+    evidence = reversal_evidence(*found.correlations)
+    polarities = likeliest_polarities(evidence[None])[0] if records.polarities is None else records.polarities
+    chosen = (polarities < 0).astype(int), np.arange(len(polarities))
+    delays_s, correlations = found.delays_s[chosen], found.correlations[chosen]
+    shares = (
+        polarities * correlations.clip(0) ** 2 / np.maximum(np.linalg.norm(gather.spectra, axis=1), 1e-300)
+    )
+    stack = replace(gather, spectra=shares[None] @ gather.advanced(delays_s).spectra)
+    duration_s = main_duration_s(stack, onset_s)
+    return Onsets(onset_s + delays_s - clock_s, delays_s, correlations, polarities < 0, evidence, duration_s)
+
+
 def pick_onsets(records: EventRecords, wave: str) -> Onsets:
     """Align Z, R, T records on the incident "P" or "S" (Rondenay 2009, §4).
 
     Where the stations are too few or too unlike, the expected times stand.
     """
-    starts_s = records.start_time_s - records.expected_time_s
-    clock_s = starts_s - starts_s.min()
-    traces, interval_s = records.traces[:, direct_component(wave)], records.sample_interval_s
-    predicted_s, count = -starts_s.min(), len(clock_s)
-    unaligned = None
-    for usual in _BANDS[wave]:
-        max_hz = min(usual.max_hz, usable_hz(interval_s))
-        gather = make_gather(traces, clock_s, interval_s, Band(min(usual.min_hz, max_hz / 4), max_hz))
-        onset_s = find_onset(gather)
-        # A late onset does no harm, but an early one would fall among what is taken for noise.
-        is_early = wave == "P" and _EARLY_S[0] < predicted_s - onset_s < _EARLY_S[1]
-        base_s = predicted_s if records.onset_is_known else onset_s
-        unaligned = unaligned or Onsets(base_s - clock_s, np.zeros(count), np.full(count, np.nan))
-        if count < _FEWEST_TO_ALIGN:
-            break
-        onset_s = onset_s if is_early else base_s
-        _, delays_s, correlations = align(gather, onset_s, _LARGEST_DELAY_S[wave])
-        if np.median(abs(correlations)) >= _LEAST_AGREEMENT:
-            # At short periods, half a cycle's delay looks like a reversal.
-            signed = correlations if usual is _BANDS[wave][0] else abs(correlations)
-            return Onsets(onset_s + delays_s - clock_s, delays_s, signed)
-    assert unaligned is not None
-    return unaligned
+    onsets = align_records(records, direct_component(wave), wave)
+    if np.median(onsets.correlations) >= _LEAST_AGREEMENT:
+        return onsets
+    expected_s = records.expected_time_s - records.start_time_s
+    unaligned = _unaligned(expected_s if records.onset_is_known else onsets.after_start_s - onsets.delays_s)
+    return unaligned if records.polarities is None else unaligned._replace(is_reversed=records.polarities < 0)
+
+
+def _unaligned(after_start_s: np.ndarray) -> Onsets:
+    zeros = np.zeros(len(after_start_s))
+    return Onsets(after_start_s, zeros, zeros + np.nan, zeros.astype(bool), zeros)
+
+
+def survey_polarities(survey: Survey, context: Context) -> np.ndarray:
+    """(event, station): -1 while a station's direct wave is upside down against the array's, and else +1."""
+    count, times_s = len(survey.events), survey.event_origin_posix_s
+    events = (select_events(survey, [event]) for event in range(count))
+    evidence = np.array(list(context.map("polarities", _event_evidence, events, count)))
+    order = np.arange(count)
+    if times_s is not None and np.isfinite(times_s).all():
+        order = np.argsort(times_s, kind="stable")
+    polarities = np.ones(evidence.shape)
+    # P is seen on the vertical and S on the horizontals, which are wired apart.
+    for wave in "PS":
+        chosen = [event for event in order.tolist() if survey.incident_wave(event) == wave]
+        polarities[chosen] = likeliest_polarities(evidence[chosen])
+    return polarities
+
+
+def with_polarities(records: EventRecords, survey: Survey, polarities: np.ndarray) -> EventRecords:
+    """The records, with their share of one event's row of `survey_polarities`."""
+    return replace(records, polarities=polarities[_columns(survey, records)])
+
+
+def _event_evidence(survey: Survey) -> np.ndarray:
+    records, wave = ground_records(survey, 0)[0], survey.incident_wave(0)
+    evidence = np.zeros(len(survey.stations))
+    if len(records.stations) and direct_component(wave) < len(survey.components):
+        evidence[_columns(survey, records)] = pick_onsets(records, wave).evidence
+    return evidence
+
+
+def _columns(survey: Survey, records: EventRecords) -> list[int]:
+    numbers = {name: number for number, name in enumerate(survey.stations)}
+    return [numbers[name] for name in records.stations]
 
 
 def reversal_notes(records: EventRecords, onsets: Onsets, outcome: str) -> list[Rejection]:
-    """A row for each station whose direct wave is upside down against the array's."""
+    """A row for each station that is upside down against the array, with its correlation as recorded."""
     found = zip(records.stations[onsets.is_reversed], onsets.correlations[onsets.is_reversed], strict=True)
     reason = f"reversed polarity ({outcome})"
-    return [Rejection(records.name, station, reason, f"correlation {value:.2f}") for station, value in found]
+    return [Rejection(records.name, station, reason, f"correlation {-value:.2f}") for station, value in found]
 
 
-def review_event(survey: Survey) -> tuple[np.ndarray, float, list[Rejection]]:
-    """Of a survey's first event: each station's onset, how well the stations agree in sum, and any faults."""
+def review_event(task: tuple[Survey, np.ndarray]) -> tuple[np.ndarray, float, list[Rejection]]:
+    """Of one event and its polarities: each station's onset, how well they agree in sum, and any faults."""
+    survey, polarities = task
     records, notes = ground_records(survey, 0)
     picks_s = np.full(len(survey.stations), np.nan)
     if not len(records.stations):
         return picks_s, 0.0, notes
-    onsets = pick_onsets(records, survey.incident_wave(0))
-    picks_s[[survey.stations.index(name) for name in records.stations]] = (
-        records.start_time_s + onsets.after_start_s
-    )
-    agreement = float(abs(np.nan_to_num(onsets.correlations, nan=0.5)).sum())
+    onsets = pick_onsets(with_polarities(records, survey, polarities), survey.incident_wave(0))
+    picks_s[_columns(survey, records)] = records.start_time_s + onsets.after_start_s
+    agreement = float(np.nan_to_num(onsets.correlations, nan=0.5).sum())
     return picks_s, agreement, notes + reversal_notes(records, onsets, "kept as recorded")
 
 

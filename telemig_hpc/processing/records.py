@@ -21,7 +21,8 @@ class EventRecords:
     from `ground_records` it holds Z alone or Z, R and T.
 
     `expected_time_s` is the predicted onset if `onset_is_known`, and otherwise a plane wave's time, up to
-    a constant. The speeds are those at the surface.
+    a constant. The speeds are those at the surface. `polarities` is -1 where the station's other events show
+    its sensor to be reversed, and else +1; without it, this event alone must tell.
     """
 
     name: str
@@ -37,6 +38,7 @@ class EventRecords:
     elevation_km: np.ndarray
     vp_km_s: np.ndarray
     vs_km_s: np.ndarray
+    polarities: np.ndarray | None = None
 
     def select(self, which: np.ndarray) -> "EventRecords":
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -32,26 +32,47 @@ class StationFit(ABC):
 
     def __init__(self, positions_km: Sequence[np.ndarray], spacing_km: float, taper_km: float) -> None:
         self._spacing, self._taper = spacing_km, taper_km
-        self._axes = [SplineAxis.spaced(own.min(), own.max(), spacing_km, _DEGREE) for own in positions_km]
+        self._axes = [SplineAxis.spaced(axis.min(), axis.max(), spacing_km, _DEGREE) for axis in positions_km]
+        self._counts = tuple(axis.count for axis in self._axes)
         self._design = self.matrix(*positions_km)
-        penalty = _penalty(tuple(axis.count for axis in self._axes))
-        normal = sparse.tril(self._design.T @ self._design + penalty, format="coo")
-        bands = np.zeros(((normal.row - normal.col).max() + 1, normal.shape[0]))
-        bands[normal.row - normal.col, normal.col] = normal.data
-        self._factor: np.ndarray | None = linalg.cholesky_banded(bands, lower=True)
+        self._factors: dict[float, np.ndarray] = {}
 
-    def coefficients(self, values: np.ndarray) -> np.ndarray:
-        """Fit (station, ...) values, real or complex."""
-        return linalg.cho_solve_banded((self._factor, True), self._design.T @ values, check_finite=False)
+    def coefficients(self, values: np.ndarray, stiffness: float = 1.0) -> np.ndarray:
+        """Fit (station, ...) values, real or complex. The default stiffness all but interpolates them."""
+        if stiffness not in self._factors:
+            normal = self._design.T @ self._design + _penalty(self._counts, stiffness)
+            self._factors[stiffness] = _banded_factor(normal)
+        factor = self._factors[stiffness]
+        return linalg.cho_solve_banded((factor, True), self._design.T @ values, check_finite=False)
+
+    def fitted(self, values: np.ndarray, stiffness: float) -> np.ndarray:
+        """What the fit makes of values, at the stations themselves."""
+        return self._design @ self.coefficients(values, stiffness)
+
+    def stiffness(self, wavelength_km: float) -> float:
+        """That at which the fit keeps half of a wave of this length along an axis."""
+        stations_per_cell = self._design.shape[0] / np.prod([axis.intervals for axis in self._axes])
+        return float(stations_per_cell / _BENDING * (wavelength_km / (2 * np.pi * self._spacing)) ** 4)
+
+    def deviance(self, values: np.ndarray, stiffness: float) -> float:
+        """-2 ln of the likelihood of (station, column) values, as a mean over columns and up to a constant.
+
+        They are taken for white noise of unknown size on a curve that the penalty draws (Wahba 1985).
+        """
+        values = values - values.mean(axis=0)
+        misfit = np.vdot(values, values - self.fitted(values, stiffness)).real
+        complexity = 2 * np.log(self._factors[stiffness][0]).sum() - _log_determinant(self._counts, stiffness)
+        return float((len(values) - 1) * np.log(max(misfit, 1e-300)) + complexity)
 
     def forget_stations(self) -> None:
-        """Drop what only `coefficients` needs. Over an area that is megabytes, which every rank would get."""
-        self._factor = None
+        """Drop what only fitting needs. Over an area that is megabytes, which every rank would get."""
+        self._factors.clear()
 
     def matrix(self, *points_km: np.ndarray) -> sparse.csr_array:
         """What turns coefficients into values at points, given as one flat array for each axis."""
         return reduce(
-            kronecker_by_rows, (axis.matrix(own) for axis, own in zip(self._axes, points_km, strict=True))
+            kronecker_by_rows,
+            (axis.matrix(points) for axis, points in zip(self._axes, points_km, strict=True)),
         )
 
     def coverage(self, *points_km: np.ndarray) -> np.ndarray:
@@ -86,19 +107,32 @@ class AreaFit(StationFit):
         return self._footprint.distances_km(*points_km)
 
 
-@lru_cache(maxsize=8)
-def _penalty(counts: tuple[int, ...]) -> sparse.csr_array:
+def _banded_factor(matrix: sparse.csr_array) -> np.ndarray:
+    lower = sparse.tril(matrix, format="coo")
+    bands = np.zeros(((lower.row - lower.col).max() + 1, lower.shape[0]))
+    bands[lower.row - lower.col, lower.col] = lower.data
+    return linalg.cholesky_banded(bands, lower=True)
+
+
+@lru_cache(maxsize=256)
+def _log_determinant(counts: tuple[int, ...], stiffness: float) -> float:
+    """Of the penalty with one coefficient held, since it does not see a constant."""
+    return float(2 * np.log(_banded_factor(_penalty(counts, stiffness)[1:, 1:])[0]).sum())
+
+
+@lru_cache(maxsize=64)
+def _penalty(counts: tuple[int, ...], stiffness: float) -> sparse.csr_array:
     """The weighted squares of first and of second differences along each axis."""
     forms, masses = [], []
     for count in counts:
         identity = sparse.eye_array(count, format="csr")
         slope = identity[1:] - identity[:-1]
         bend = slope[1:] - slope[:-1]
-        forms.append(_BENDING * bend.T @ bend + _TENSION * slope.T @ slope)
+        forms.append(stiffness * _BENDING * bend.T @ bend + _TENSION * slope.T @ slope)
         # Along the other axis it is the fit's values that count, and not its coefficients.
         values = sparse.diags_array([1 / 6, 2 / 3, 1 / 6], offsets=[-1, 0, 1], shape=(count, count))
         masses.append(values @ values)
     terms = [
-        reduce(sparse.kron, [*masses[:axis], own, *masses[axis + 1 :]]) for axis, own in enumerate(forms)
+        reduce(sparse.kron, [*masses[:axis], form, *masses[axis + 1 :]]) for axis, form in enumerate(forms)
     ]
     return sparse.csr_array(sum(terms[1:], terms[0]))

@@ -7,16 +7,15 @@ from scipy import fft
 
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.numerics.tapers import Band, ramp
-from telemig_hpc.processing.alignment import align, find_onset, running_median
+from telemig_hpc.processing.alignment import running_median
 from telemig_hpc.processing.areal import nearest_stations
 from telemig_hpc.processing.deconvolution import inverse_filter, noise_power
 from telemig_hpc.processing.gather import Gather, make_gather
+from telemig_hpc.processing.onsets import CONTRARY, align_records, reversal_notes
 from telemig_hpc.processing.records import FEWEST_STATIONS, EventRecords, is_an_array
 from telemig_hpc.processing.separation import estimate_source, leading_components
 
 _LEAST_CORRELATION = 0.5
-# A crust of unknown thickness delays P by up to 2 s, and a dipping one tilts it by up to 0.01 s/km.
-_CRUSTAL_DELAY_S, _TILT_S_PER_KM = 2.0, 0.005
 # A station whose coda is more than this times its neighbours' is turned down to it.
 _LOUDEST_CODA = 2.0
 # The direct wave has died away this many periods from its peak.
@@ -25,13 +24,17 @@ _DIRECT_PERIODS = 1.5
 
 @dataclass(frozen=True)
 class SeparationOptions:
-    """`components` principal components make up the incident field. `is_areal` is for a 3-D run."""
+    """`components` principal components make up the incident field. `is_areal` is for a 3-D run.
+
+    `wave` is the incident wave, which the records hold first.
+    """
 
     band: Band
     longest_lag_s: float
     components: int = 2
     source_duration_s: float | None = None
     is_areal: bool = False
+    wave: str = "P"
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class SeparatedEvent:
     The incident P at a station is `amplitudes * pulse + variation`, where `pulse` is what the chain makes
     of a unit spike: zero-phase, with spectrum `passband`. `scattered` is (station, wave, lag), on that
     scale, for the waves of `records`. `arrival_s` is on a clock common to the stations.
+    `source_duration_s` holds the source's main energy; its coda, which is removed too, lasts longer.
     """
 
     records: EventRecords
@@ -61,31 +65,35 @@ def separate_event(
     """The event, or None if too little of it is usable, and a row for each record left out or turned over."""
     if not is_an_array(records.y_km, records.x_km, options.is_areal):
         return None, [_too_few(options, records)]
-    starts = records.start_time_s - records.expected_time_s
-    gathers = [
-        make_gather(traces, starts - starts.min(), records.sample_interval_s, options.band)
-        for traces in records.traces.swapaxes(0, 1)
+    onsets = align_records(records, 0, options.wave)
+    faults = np.where(
+        onsets.correlations >= _LEAST_CORRELATION, "", f"{options.wave} wave unlike the array's"
+    )
+    faults = np.where(onsets.is_contrary, CONTRARY, faults)
+    kept = faults == ""
+    notes = [
+        Rejection(records.name, station, str(fault), f"correlation {correlation:.2f}")
+        for station, fault, correlation in zip(records.stations, faults, onsets.correlations, strict=True)
+        if fault
     ]
-    onset = -starts.min() if records.onset_is_known else find_onset(gathers[0])
-    length_km = np.hypot(np.ptp(records.x_km), options.is_areal * np.ptp(records.y_km))
-    largest_delay_s = _CRUSTAL_DELAY_S + _TILT_S_PER_KM * length_km
-    alignment = align(gathers[0], onset, largest_delay_s, _neighbours(options, records))
-
-    kept = abs(alignment.correlations) >= _LEAST_CORRELATION
-    notes = []
-    for station, correlation, is_kept in zip(records.stations, alignment.correlations, kept, strict=True):
-        if not is_kept or correlation < 0:
-            reason = "reversed polarity (turned over and kept)" if is_kept else "P wave unlike the array's"
-            notes.append(Rejection(records.name, station, reason, f"correlation {correlation:.2f}"))
-    records, delays = records.select(kept), alignment.delays_s[kept]
+    notes += reversal_notes(
+        records, onsets._replace(is_reversed=onsets.is_reversed & kept), "turned over and kept"
+    )
+    records, delays = records.select(kept), onsets.delays_s[kept]
     if not is_an_array(records.y_km, records.x_km, options.is_areal):
         return None, [*notes, _too_few(options, records)]
-    gathers = [replace(gather, spectra=gather.spectra[kept]).advanced(delays) for gather in gathers]
-    gains = np.sign(alignment.correlations[kept]) * _even_gains(
-        gathers[0], onset, _neighbours(options, records)
-    )
+    starts = records.start_time_s - records.expected_time_s
+    starts -= starts.min()
+    onset = float(np.median(starts + onsets.after_start_s[kept] - delays))
+    gathers = [
+        make_gather(traces, starts, records.sample_interval_s, options.band).advanced(delays)
+        for traces in records.traces.swapaxes(0, 1)
+    ]
+    signs = np.where(onsets.is_reversed[kept], -1, 1)
+    gains = signs * _even_gains(gathers[0], onset, _neighbours(options, records))
     gathers = [replace(gather, spectra=gather.spectra * gains[:, None]) for gather in gathers]
-    return _deconvolved(options, records, gathers, onset, records.expected_time_s + delays), notes
+    duration_s = options.source_duration_s or onsets.source_duration_s
+    return _deconvolved(options, records, gathers, onset, records.expected_time_s + delays, duration_s), notes
 
 
 def _deconvolved(
@@ -94,6 +102,7 @@ def _deconvolved(
     gathers: list[Gather],
     onset_s: float,
     arrival_s: np.ndarray,
+    source_duration_s: float,
 ) -> SeparatedEvent:
     first, period = gathers[0], options.band.period_s
     source = estimate_source(first, onset_s, options.source_duration_s)
@@ -133,7 +142,7 @@ def _deconvolved(
         scattered=waves,
         frequencies_hz=first.frequencies_hz,
         passband=passband,
-        source_duration_s=source.end_s - source.begin_s,
+        source_duration_s=source_duration_s,
     )
 
 

@@ -1,4 +1,4 @@
-"""Separating the incident field from the scattered one by principal components (Rondenay 2009, §4)."""
+"""Separating the incident field from the scattered one (Rondenay 2009, §4)."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,11 @@ _STRONGEST_MULTIPLE = 0.3
 # The source has ended once what follows it directly is this small.
 _QUIET = 0.03
 _DAMPING = 1e-3
+# The significant duration of strong-motion seismology, which leaves out the coda, lies between these shares
+# of the energy.
+_MAIN_ENERGY = (0.05, 0.75)
+# An onset may be late by this much.
+_LEAD_S = 3.0
 
 
 class Source(NamedTuple):
@@ -19,7 +24,6 @@ class Source(NamedTuple):
     # How strongly each station records it.
     amplitudes: np.ndarray
     begin_s: float
-    end_s: float
 
 
 def leading_components(traces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -31,23 +35,23 @@ def leading_components(traces: np.ndarray, count: int) -> tuple[np.ndarray, np.n
 
 
 def estimate_source(gather: Gather, onset_s: float, duration_s: float | None = None) -> Source:
-    """The first principal component of an aligned gather, confined to the time that the source lasts.
+    """The mean of an aligned, upright and evenly scaled gather, confined to the source and its coda.
 
     Unconfined, it would also hold the multiples of flat reflectors, and remove them from the image.
+    The first principal component is the same where the wave is clear, but follows the noise where it is not.
     """
     times, period = gather.times_s, gather.band.period_s
     traces = gather.filtered()
-    early = (times > onset_s - 2 * period) & (times < onset_s + 8 * period)
-    loadings = leading_components(traces[:, early], 1)[0][:, 0]
-    loadings = loadings / loadings.mean()
-    component = loadings @ gather.spectra / (loadings @ loadings)
+    component = gather.spectra.mean(axis=0)
     stack = fft.irfft(component * gather.shape)
 
-    strong = times[abs(stack) >= _STRONGEST_MULTIPLE * abs(stack).max()]
-    begin = min(onset_s, strong[0]) - period / 2
-    end = strong[-1] if duration_s is None else onset_s + duration_s
-    before = stack[(times > gather.span_s[0]) & (times < begin - 3 * period)]
-    quiet = max(_QUIET * abs(stack).max(), 3 * before.std() if before.size > 1 else 0)
+    before = stack[(times > gather.span_s[0]) & (times < onset_s - _LEAD_S - 3 * period)]
+    noise = 3 * before.std() if before.size > 1 else 0
+    is_strong = abs(stack) >= max(_STRONGEST_MULTIPLE * abs(stack).max(), noise)
+    strong = np.append(times[is_strong & (times > onset_s - _LEAD_S - period)], onset_s)
+    begin = strong.min() - period / 2
+    end = strong.max() if duration_s is None else onset_s + duration_s
+    quiet = max(_QUIET * abs(stack).max(), noise)
     while True:
         spectrum = _confined(gather, component, (times >= begin) & (times <= end))
         loud = abs(fft.irfft((component - spectrum) * gather.shape)) > quiet
@@ -58,7 +62,17 @@ def estimate_source(gather: Gather, onset_s: float, duration_s: float | None = N
         begin -= earlier * period / 2
         end += (later and duration_s is None) * max(period / 2, 0.05 * (end - begin))
     pulse = fft.irfft(spectrum * gather.shape)
-    return Source(spectrum, traces @ pulse / (pulse @ pulse), begin, end)
+    return Source(spectrum, traces @ pulse / (pulse @ pulse), begin)
+
+
+def main_duration_s(stack: Gather, onset_s: float) -> float:
+    """The time that holds the main energy of a gather's one trace, above the noise before it."""
+    times, power = stack.times_s, stack.filtered()[0] ** 2
+    before = power[(times > stack.span_s[0]) & (times < onset_s - _LEAD_S)]
+    after = (times >= min(onset_s, stack.span_s[1]) - _LEAD_S) & (times <= stack.span_s[1])
+    energy = np.maximum.accumulate(np.cumsum(power[after] - (np.median(before) if before.size else 0)))
+    first_s, last_s = np.interp(np.multiply(_MAIN_ENERGY, energy[-1]), energy, times[after])
+    return float(last_s - first_s)
 
 
 def _confined(gather: Gather, spectrum: np.ndarray, support: np.ndarray) -> np.ndarray:

@@ -89,19 +89,21 @@ def _correlate(band: Band, survey: Survey, event: int) -> tuple[np.ndarray, np.n
     onset_s = float(np.median(onsets.after_start_s))
     gathers = onset_gathers(records, onsets.after_start_s - onset_s, band)
     direct = gathers[direct_component(wave)]
-    source = estimate_source(direct, onset_s)
+    sizes = np.where(onsets.is_reversed, -1, 1) * np.linalg.norm(direct.spectra * direct.shape, axis=1)
+    evened = direct.spectra * (np.median(abs(sizes)) / sizes)[:, None]
+    source = estimate_source(replace(direct, spectra=evened), onset_s)
     # Back from the picks to the predicted times, so that the delays stay in the traces.
     delays_s = records.start_time_s + onsets.after_start_s - survey.predicted_onset_s[event, columns]
     spectra = np.stack(
         [gather.advanced(np.median(delays_s) - delays_s).spectra for gather in gathers], axis=1
     )
 
-    own = abs(source.spectrum) ** 2
-    peak = own[direct.shape > 0].max()
+    source_power = abs(source.spectrum) ** 2
+    peak = source_power[direct.shape > 0].max()
     cross = np.zeros((len(survey.stations), *spectra.shape[1:]), complex)
-    power = np.zeros((len(survey.stations), len(own)))
+    power = np.zeros((len(survey.stations), len(source_power)))
     cross[columns] = spectra * source.spectrum.conj() / peak
-    power[columns] = (own + noise_power(direct, source.begin_s)) / peak + WATER_LEVEL
+    power[columns] = (source_power + noise_power(direct, source.begin_s)) / peak + WATER_LEVEL
     return cross, power, direct.duration_s
 
 

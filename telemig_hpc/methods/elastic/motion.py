@@ -129,8 +129,7 @@ def _separate_s_event(
         start_time_s=-records.start_time_s - length_s,
         expected_time_s=-records.expected_time_s - (options.source_duration_s or _SOURCE_S),
     )
-    event, notes = separate_event(options, backwards)
-    notes = [note._replace(reason=note.reason.replace("P wave", "S wave")) for note in notes]
+    event, notes = separate_event(replace(options, wave="S"), backwards)
     if event is None:
         return None, notes
     scattered = event.scattered[:, swapped]

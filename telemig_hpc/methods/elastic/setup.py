@@ -16,6 +16,7 @@ from telemig_hpc.methods.elastic.settings import ElasticMigrationSettings
 from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.memory import check_memory
 from telemig_hpc.processing.events import process_events, separation_options
+from telemig_hpc.processing.onsets import survey_polarities
 from telemig_hpc.waves.elastic import unknowns_per_node
 from telemig_hpc.waves.mesh import POINTS_PER_WAVELENGTH
 
@@ -78,9 +79,8 @@ def _build_problem(
     separation = separation_options(settings.processing, layout.band, domain.longest_lag_s)
     options = MotionOptions(separation, layout.frequencies_hz, plan.near_surface, arrivals)
     # The chain takes P events alone; `event_motion` turns S events into their likeness.
-    motions = process_events(
-        replace(survey, incident_phases=None), plan.model, partial(event_motion, options), context
-    )
+    as_p_events, polarities = replace(survey, incident_phases=None), survey_polarities(survey, context)
+    motions = process_events(as_p_events, plan.model, partial(event_motion, options), context, polarities)
     motions.sort(key=lambda motion: abs(motion.slowness_s_per_km[1]))
     log.info(
         "%d events on %d stations; %d frequencies up to %.3g Hz; the finest mesh has %d x %d nodes",

@@ -7,7 +7,7 @@ import numpy as np
 
 from telemig_hpc.data.survey import Survey, select_events
 from telemig_hpc.parallel.context import Context
-from telemig_hpc.processing.onsets import review_event
+from telemig_hpc.processing.onsets import review_event, survey_polarities
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,8 @@ def review_survey(survey: Survey, context: Context) -> tuple[Survey, int]:
     """The survey with `picked_onset_s`, and the number of the event whose records are most alike."""
     count = len(survey.events)
     log.info("%d events on %d stations", count, len(survey.stations))
-    events = (select_events(survey, [event]) for event in range(count))
+    polarities = survey_polarities(survey, context)
+    events = ((select_events(survey, [event]), signs) for event, signs in enumerate(polarities))
     picks_s, likeness, notes = zip(*context.map("alignment", review_event, events, count), strict=True)
     context.rejections += [row for rows in notes for row in rows]
     context.accept_input()

@@ -99,7 +99,7 @@ def merged_record(records: np.ndarray) -> np.ndarray:
 
 
 def _array_sources(options: FunctionOptions, windows: RecordWindows, direct: np.ndarray) -> np.ndarray:
-    """The first principal component of the aligned direct waves, at each station's amplitude (§4)."""
+    """The mean of the aligned direct waves, at each station's amplitude (§4)."""
     settings = windows.options.deconvolution
     sizes = np.linalg.norm(direct, axis=1, keepdims=True)
     band = Band(min(windows.options.min_hz, settings.max_hz / 20), settings.max_hz)

@@ -27,6 +27,7 @@ from telemig_hpc.methods.receiver.surface import least_leakage_speeds
 from telemig_hpc.methods.receiver.windows import RecordWindows, cut_windows, join_windows
 from telemig_hpc.numerics.grouping import places_by
 from telemig_hpc.parallel.context import Context
+from telemig_hpc.processing.onsets import survey_polarities, with_polarities
 from telemig_hpc.processing.records import ground_records, surface_speeds
 
 log = logging.getLogger(__name__)
@@ -143,6 +144,7 @@ def _windows(
     rows = survey_records(survey)
     rows["surface_vp_km_s"], rows["surface_vs_km_s"] = speeds
     columns = {name: column for column, name in enumerate(survey.stations)}
+    polarities = survey_polarities(survey, context)
 
     def task(event: int) -> tuple | None:
         name, slowness = survey.events[event], rows["slowness_s_per_km"][event].max()
@@ -151,6 +153,7 @@ def _windows(
             rejections.append(Rejection(name, "", "P is evanescent at the surface", detail))
             return None
         records, notes = ground_records(survey, event, speeds)
+        records = with_polarities(records, survey, polarities[event])
         rejections.extend(notes)
         own = rows[event, [columns[station] for station in records.stations]]
         return (options_by_wave[survey.incident_wave(event)], records, own) if len(own) else None

@@ -9,7 +9,13 @@ from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.io.field import reasons
 from telemig_hpc.methods.receiver.deconvolve import Deconvolution, deconvolve
 from telemig_hpc.numerics.tapers import Band, ramp
-from telemig_hpc.processing.onsets import direct_component, onset_gathers, pick_onsets, reversal_notes
+from telemig_hpc.processing.onsets import (
+    CONTRARY,
+    direct_component,
+    onset_gathers,
+    pick_onsets,
+    reversal_notes,
+)
 from telemig_hpc.processing.records import EventRecords
 
 TAPER_S = 5.0
@@ -92,6 +98,7 @@ def cut_windows(
 
     faults = np.full(len(records), "", object)
     faults[records["signal_to_noise"] < options.min_signal_to_noise] = reasons.LOW_SIGNAL
+    faults[onsets.is_contrary] = CONTRARY
     faults[~signal[:, 1:].any(axis=(1, 2)) | (signal_power == 0)] = reasons.DEAD
     faults[np.minimum(-begin_s, end_s) < _LEAST_MARGIN_S] = reasons.NO_ONSET
     notes = [

@@ -8,9 +8,10 @@ from scipy import sparse
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.imaging.near_surface import NearSurface
+from telemig_hpc.processing.averaging import averaged_curves, averaged_waves
 from telemig_hpc.processing.records import EventRecords
 from telemig_hpc.processing.regrid import AreaFit, LineFit, StationFit
-from telemig_hpc.processing.scattered import SeparationOptions, separate_event
+from telemig_hpc.processing.scattered import SeparatedEvent, SeparationOptions, separate_event
 from telemig_hpc.waves.grid import Grid
 
 # A rank works through its tasks grid by grid, with one grid for each wave.
@@ -29,7 +30,7 @@ class FieldOptions:
 
 @dataclass(frozen=True)
 class EventField:
-    """An event's legs, as splines over the array. Stations are interpolated while they are aligned.
+    """An event's legs, as splines over the array. Stations are averaged while they are aligned.
 
     `spectra` are (spline, frequency) about the leg's own delay, for time going as exp(-iωt). Scattered
     ones carry the band's shape. `delays_s` are times at the datum, less those of the plane wave.
@@ -56,14 +57,14 @@ class EventField:
     def sample(
         self, leg: Leg, grid: Grid, frequency_hz: float, frequency: int, is_faded: bool = True
     ) -> np.ndarray:
-        """What to launch for a leg on a grid's surface, at one of the recipe's frequencies.
+        """What to launch for a leg on a grid's surface, at one of the options's frequencies.
 
         Away from the stations it fades to zero if `is_faded`, and else to its mean.
         """
         if grid not in self._on_grids:
             if len(self._on_grids) >= _GRIDS_KEPT:
                 del self._on_grids[next(iter(self._on_grids))]
-            points = [own.ravel() for own in np.meshgrid(*grid.axes[1:], indexing="ij")]
+            points = [axis.ravel() for axis in np.meshgrid(*grid.axes[1:], indexing="ij")]
             plane_wave_s = np.dot(self.slowness_s_per_km[: len(points)], points[::-1])
             self._on_grids[grid] = self.fit.matrix(*points), self.fit.coverage(*points), plane_wave_s
         matrix, coverage, plane_wave_s = self._on_grids[grid]
@@ -76,10 +77,13 @@ class EventField:
 
 
 def event_field(options: FieldOptions, records: EventRecords) -> tuple[EventField | None, list[Rejection]]:
-    """Separate, move to the datum, and regrid. The field is None if too little of the event is usable."""
+    """Both steps from records to a field, which is None if too little of the event is usable."""
     event, notes = separate_event(options.separation, records)
-    if event is None:
-        return None, notes
+    return None if event is None else launched_field(options, event), notes
+
+
+def launched_field(options: FieldOptions, event: SeparatedEvent) -> EventField:
+    """Move a separated event to the datum, and average its stations as far as their noise asks."""
     records = event.records
     p_x, p_y = records.slowness_s_per_km
     position = (-records.elevation_km, records.y_km, records.x_km)
@@ -91,27 +95,30 @@ def event_field(options: FieldOptions, records: EventRecords) -> tuple[EventFiel
     top_km_s = float(
         np.mean(options.near_surface.replaced.at(options.near_surface.replaced.vp_km_s, *position))
     )
-    taper_km = 2 * options.separation.band.period_s * top_km_s
+    wavelength_km = options.separation.band.period_s * top_km_s
+    taper_km = 2 * wavelength_km
     is_areal = options.separation.is_areal
     fit = AreaFit(records.y_km, records.x_km, taper_km) if is_areal else LineFit(records.x_km, taper_km)
 
+    incident = averaged_curves(fit, event.amplitudes[:, None] + event.variation @ transform)
     spectra, delays = {}, {}
     for leg in options.legs:
         # Upgoing waves pass the datum before they reach a station above it, and reflected ones after.
-        delays[leg] = arrival - statics["P"] if leg.is_upgoing else arrival + statics[leg.wave]
+        at_datum = arrival - statics["P"] if leg.is_upgoing else arrival + statics[leg.wave]
+        delays[leg] = averaged_curves(fit, at_datum)
         if leg.is_scattered:
             earlier = np.exp(-1j * np.outer(statics[leg.wave] - statics["P"], omega))
-            spectra[leg] = event.scattered[:, "PS".index(leg.wave)] @ transform * earlier
+            recorded = event.scattered[:, "PS".index(leg.wave)] @ transform * earlier
+            spectra[leg] = averaged_waves(fit, recorded, wavelength_km)
         else:
-            spectra[leg] = event.amplitudes[:, None] + event.variation @ transform
-    launched = EventField(
+            spectra[leg] = incident
+    fit.forget_stations()
+    return EventField(
         name=records.name,
         slowness_s_per_km=(p_x, p_y),
         fit=fit,
-        spectra={leg: fit.coefficients(values) for leg, values in spectra.items()},
-        delays_s={leg: fit.coefficients(values) for leg, values in delays.items()},
+        spectra=spectra,
+        delays_s=delays,
         passband=np.interp(options.frequencies_hz, event.frequencies_hz, event.passband),
         source_duration_s=event.source_duration_s,
     )
-    fit.forget_stations()
-    return launched, notes

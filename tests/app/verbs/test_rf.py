@@ -38,6 +38,10 @@ def test_rondenays_figure_4_has_its_analytic_times_and_signs(tmp_path, method, s
     assert abs(found.traces[1, TRANSVERSE]).max() < 0.01
     assert (found.errors is not None) == (method == "multitaper")
     if source == "array":
+        if method == "iterative":
+            # PpPp falls between two samples, and by default the second spike is on the edge of being dropped.
+            survey = crust_survey([0, 5, 10], noise=1e-3)
+            found = rf(tmp_path, survey, method=method, source=source, min_improvement=1e-6)
         assert_arrival(found.lags_s, found.traces[1, DIRECT], lags_s(0.08)["PpPp"], -1)
 
 
