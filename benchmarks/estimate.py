@@ -8,8 +8,8 @@ import argparse
 import numpy as np
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import named_modes
 from telemig_hpc.imaging.layout import plan_layout
-from telemig_hpc.imaging.modes import named_modes
 from telemig_hpc.methods.rtm.budget import MigrationWork, images_bytes
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.solvers.settings import SolverSettings

@@ -9,7 +9,7 @@ from pathlib import Path
 from measuring import Interfaces, read_interfaces, reference_settings, run_verb, save_small, scored, show
 
 from telemig_hpc.data.image import Image, read_image
-from telemig_hpc.methods.rays.modes import RAY_MODES
+from telemig_hpc.data.modes import RAY_MODES
 from telemig_hpc.plotting.canvas import new_figure
 from telemig_hpc.plotting.painting import draw_panel
 from telemig_hpc.plotting.panels import Panel

@@ -19,8 +19,8 @@ from telemig_hpc.app.config import sections_of
 from telemig_hpc.app.inputs import run_set_up
 from telemig_hpc.app.process import reuse_freed_memory
 from telemig_hpc.app.run import verb
+from telemig_hpc.data.modes import SCALAR_MODES
 from telemig_hpc.imaging.layout import assign_tasks
-from telemig_hpc.imaging.modes import MODES
 from telemig_hpc.methods.rtm.budget import fitted_tasks, task_seconds
 from telemig_hpc.methods.tomography.evaluator import Evaluator
 from telemig_hpc.methods.tomography.settings import TomographySettings
@@ -128,7 +128,7 @@ def main() -> None:
     reuse_freed_memory()
     settings = flat_case(options.out, EVENTS, 240, is_oblique=True) | {
         "band.max_hz": MAX_HZ,
-        "imaging.modes": list(MODES),
+        "imaging.modes": list(SCALAR_MODES),
     }
     shared, design, master_s = designed({}, options.out / "run", settings=settings, overwrite=True)
     apart = designed(

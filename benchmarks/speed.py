@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from telemig_hpc import read_gradient, read_image, read_model
-from telemig_hpc.imaging.modes import MODES
+from telemig_hpc.data.modes import SCALAR_MODES
 
 EVENTS, FREQUENCIES, PAPER_SPACING_KM = 29, 66, 0.25
 
@@ -52,7 +52,7 @@ def main() -> None:
     options = parser.parse_args()
     folder, out = options.surveys / "subduction", options.out
     settings = reference_settings(folder, "background", 2)
-    oblique = reference_settings(options.surveys / "dipping-moho", "start", 0.8, tuple(MODES))
+    oblique = reference_settings(options.surveys / "dipping-moho", "start", 0.8, tuple(SCALAR_MODES))
     # Numba compiles once for each installation, which is not what is measured.
     run_verb("gradient", out / "warm", settings | {"band.max_hz": 0.6})
     runs = {"one-rank": ({}, {}), "two-ranks": ({}, {"ranks": 2}), "1-gb": ({"solver.memory_gb": 1}, {})}

@@ -13,7 +13,7 @@ from measuring import read_interfaces, recovery, reference_settings, run_verb, s
 from scipy.interpolate import RegularGridInterpolator
 
 from telemig_hpc import read_image, read_model
-from telemig_hpc.imaging.modes import MODES
+from telemig_hpc.data.modes import SCALAR_MODES
 from telemig_hpc.plotting.canvas import new_figure
 from telemig_hpc.plotting.painting import draw_panel
 from telemig_hpc.plotting.panels import Panel
@@ -42,7 +42,7 @@ def subduction(folder: Path, out: Path, ranks: int, figure_path: Path) -> None:
 
 
 def dipping_moho(folder: Path, out: Path, ranks: int) -> None:
-    interfaces, modes = read_interfaces(folder), tuple(MODES)
+    interfaces, modes = read_interfaces(folder), tuple(SCALAR_MODES)
     run_verb("migrate", out / "migrate", reference_settings(folder, "background", 1, modes), ranks)
     image = read_image(out / "migrate/image.h5")
     for name, section in zip((*modes, "composite"), (*image.mode_images, image.image), strict=True):

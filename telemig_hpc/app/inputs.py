@@ -9,10 +9,10 @@ import numpy as np
 from telemig_hpc.app.config import Settings
 from telemig_hpc.app.run import Run
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.modes import incident_waves
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet
 from telemig_hpc.data.survey import Survey, profile_attributes
 from telemig_hpc.imaging.models import ModelSource, refuse_volume
-from telemig_hpc.imaging.modes import incident_waves
 from telemig_hpc.methods.prepare.loading import gather_survey
 from telemig_hpc.methods.prepare.settings import PreparationSettings
 from telemig_hpc.parallel.context import Context

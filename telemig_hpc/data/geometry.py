@@ -1,12 +1,16 @@
 """Latitudes and longitudes to the x and y of a profile, on the WGS84 ellipsoid."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
-from geographiclib.geodesic import Geodesic
 
 from telemig_hpc.data.errors import InputError
+
+if TYPE_CHECKING:
+    from pyproj import Geod
 
 Point = tuple[float, float]  # latitude, longitude in degrees
 
@@ -29,17 +33,23 @@ class Profile:
 
     def project(self, latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x along the profile and y 90° anticlockwise of it, in km."""
-        points = zip(latitude_deg, longitude_deg, strict=True)
-        offsets_km = np.array([_to_map(self.centre, point) for point in points])
-        east_km, north_km = (offsets_km - _to_map(self.centre, self.origin)).T
+        offsets_km = _to_map(self.centre, latitude_deg, longitude_deg)
+        east_km, north_km = (offsets_km - _to_map(self.centre, *self.origin)).T
         sine, cosine = _direction(self.azimuth_deg)
         return east_km * sine + north_km * cosine, north_km * sine - east_km * cosine
 
     def north_deg(self, latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> np.ndarray:
         """The azimuth on the map of each point's own north."""
-        points = zip(latitude_deg, longitude_deg, strict=True)
-        lines = [Geodesic.WGS84.Inverse(*self.centre, *point, Geodesic.AZIMUTH) for point in points]
-        return np.array([(line["azi1"] - line["azi2"] + 180) % 360 - 180 for line in lines])
+        outward_deg, back_deg, _ = _geodesics(self.centre, latitude_deg, longitude_deg)
+        return (outward_deg - back_deg) % 360 - 180
+
+
+@cache
+def ellipsoid() -> "Geod":
+    """WGS84. pyproj is slow to import, and a run on x and y alone does without it."""
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84")
 
 
 def is_point(latitude_deg: float, longitude_deg: float) -> bool:
@@ -49,8 +59,8 @@ def is_point(latitude_deg: float, longitude_deg: float) -> bool:
 
 def distance_and_azimuth(start: Point, end: Point) -> tuple[float, float]:
     """Length of the geodesic in km, and its azimuth at `start` in degrees clockwise from north."""
-    line = Geodesic.WGS84.Inverse(*start, *end, Geodesic.DISTANCE | Geodesic.AZIMUTH)
-    return line["s12"] / 1000, line["azi1"] % 360
+    azimuth_deg, _, length_m = ellipsoid().inv(start[1], start[0], end[1], end[0])
+    return float(length_m) / 1000, float(azimuth_deg) % 360
 
 
 def distance_deg(start: Point, end: Point) -> float:
@@ -86,7 +96,7 @@ def check_profile_ends(start: Point, end: Point) -> None:
 def profile_through(start: Point, end: Point, centre: Point) -> Profile:
     """The line from `start`, where x = 0, towards `end`, for an array about `centre`."""
     check_profile_ends(start, end)
-    east_km, north_km = _to_map(centre, end) - _to_map(centre, start)
+    east_km, north_km = _to_map(centre, *end) - _to_map(centre, *start)
     return Profile(centre, start, float(np.degrees(np.arctan2(east_km, north_km)) % 360))
 
 
@@ -105,7 +115,7 @@ def best_profile(latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> Profile
     A single station gives azimuth 90°, which puts x east and y north.
     """
     centre = array_centre(latitude_deg, longitude_deg)
-    offsets_km = np.array([_to_map(centre, point) for point in zip(latitude_deg, longitude_deg, strict=True)])
+    offsets_km = _to_map(centre, latitude_deg, longitude_deg)
     mean_km = offsets_km.mean(axis=0)
     offsets_km -= mean_km
     azimuth_deg = 90.0
@@ -121,12 +131,20 @@ def _direction(azimuth_deg: float) -> np.ndarray:
     return np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
 
 
-def _to_map(centre: Point, point: Point) -> np.ndarray:
-    """East and north of `centre`, in km."""
-    length_km, azimuth_deg = distance_and_azimuth(centre, point)
-    return length_km * _direction(azimuth_deg)
+def _geodesics(centre: Point, latitude_deg: Any, longitude_deg: Any) -> np.ndarray:
+    """From `centre` to each point: the azimuth at the centre, that back from the point, and the metres."""
+    ends = np.broadcast_arrays(centre[1], centre[0], longitude_deg, latitude_deg)
+    lines = ellipsoid().inv(*(np.ravel(values).tolist() for values in ends))
+    return np.reshape(lines, (3, *ends[0].shape))
+
+
+def _to_map(centre: Point, latitude_deg: Any, longitude_deg: Any) -> np.ndarray:
+    """East and north of `centre`, in km, along a new last axis."""
+    azimuth_deg, _, length_m = _geodesics(centre, latitude_deg, longitude_deg)
+    return (length_m / 1000 * _direction(azimuth_deg)).T
 
 
 def _from_map(centre: Point, offset_km: np.ndarray) -> Point:
-    end = Geodesic.WGS84.Direct(*centre, np.degrees(np.arctan2(*offset_km)), 1000 * np.hypot(*offset_km))
-    return float(end["lat2"]), float(end["lon2"])
+    azimuth_deg, length_m = np.degrees(np.arctan2(*offset_km)), 1000 * np.hypot(*offset_km)
+    longitude_deg, latitude_deg, _ = ellipsoid().fwd(centre[1], centre[0], azimuth_deg, length_m)
+    return float(latitude_deg), float(longitude_deg)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.imaging.modes import Leg, Mode, legs_by_wave
+from telemig_hpc.data.modes import Leg, Mode, legs_by_wave
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.parallel import plan
 from telemig_hpc.waves.grid import Extent, Grid
@@ -62,6 +62,10 @@ class Task:
     frequency: int
     events: range
     cross_slowness_s_per_km: float
+
+    def cells(self) -> tuple[int, range]:
+        """Its place in a (frequency, event) table."""
+        return self.frequency, self.events
 
 
 def plan_layout(

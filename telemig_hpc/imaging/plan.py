@@ -6,10 +6,10 @@ import numpy as np
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import Mode
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging import defaults
 from telemig_hpc.imaging.layout import Layout, plan_layout
-from telemig_hpc.imaging.modes import Mode
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.imaging.settings import ArraySettings
 from telemig_hpc.parallel.context import Context

@@ -10,10 +10,9 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 import scipy
 import xarray
-from geographiclib.geodesic import Geodesic
 
 from telemig_hpc.data.files import atomic_path, write_text
-from telemig_hpc.data.geometry import Point, Profile
+from telemig_hpc.data.geometry import Point, Profile, ellipsoid
 
 # An uneven axis is resampled at its finest step, but to no more than this many times its nodes.
 _MOST_REFINEMENT = 8
@@ -55,13 +54,12 @@ def unproject(profile: Profile, x_km: np.ndarray, y_km: np.ndarray) -> tuple[np.
     centre_x_km, centre_y_km = profile.project(*np.transpose([profile.centre]))
     along, across = np.broadcast_arrays(x_km - centre_x_km, y_km - centre_y_km)
     azimuths_deg = profile.azimuth_deg - np.degrees(np.arctan2(across, along))
-    wanted = Geodesic.LATITUDE | Geodesic.LONGITUDE | Geodesic.LONG_UNROLL
-    ends = [
-        Geodesic.WGS84.Direct(*profile.centre, azimuth_deg, 1000 * distance_km, wanted)
-        for azimuth_deg, distance_km in zip(azimuths_deg.flat, np.hypot(along, across).flat, strict=True)
-    ]
-    latitude, longitude = (np.reshape([end[key] for end in ends], along.shape) for key in ("lat2", "lon2"))
-    return latitude, longitude
+    latitude_deg, longitude_deg = profile.centre
+    lines = np.broadcast_arrays(longitude_deg, latitude_deg, azimuths_deg, 1000 * np.hypot(along, across))
+    longitude, latitude, _ = np.reshape(
+        ellipsoid().fwd(*(np.ravel(values).tolist() for values in lines)), (3, *along.shape)
+    )
+    return latitude, longitude_deg + (longitude - longitude_deg + 180) % 360 - 180
 
 
 def profile_about(origin: Point, azimuth_deg: float, x_km: float, y_km: float) -> Profile:
@@ -143,8 +141,8 @@ def _columns(gridded: Gridded) -> dict[str, np.ndarray]:
 
 
 def _earth_centred(latitude: np.ndarray, longitude: np.ndarray, height_km: np.ndarray) -> list[np.ndarray]:
-    squared_eccentricity = Geodesic.WGS84.f * (2 - Geodesic.WGS84.f)
-    normal_km = Geodesic.WGS84.a / 1000 / np.sqrt(1 - squared_eccentricity * np.sin(latitude) ** 2)
+    squared_eccentricity = ellipsoid().es
+    normal_km = ellipsoid().a / 1000 / np.sqrt(1 - squared_eccentricity * np.sin(latitude) ** 2)
     from_axis_km = (normal_km + height_km) * np.cos(latitude)
     north_km = (normal_km * (1 - squared_eccentricity) + height_km) * np.sin(latitude)
     return [from_axis_km * np.cos(longitude), from_axis_km * np.sin(longitude), north_km]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import BSpline
 
 
 @dataclass(frozen=True)
@@ -34,17 +35,11 @@ class SplineAxis:
     def matrix(self, points: np.ndarray) -> sparse.csr_array:
         """The value of each spline at each point, shaped (point, spline)."""
         position = np.clip((points - self.low) / self.spacing, 0, self.intervals)
-        first = np.minimum(position.astype(int), self.intervals - 1)
-        # De Boor's recursion. SciPy has it too, but takes a third of a second to import.
-        share, values = (position - first)[:, None], np.ones((len(points), 1))
-        for degree in range(1, self.degree + 1):
-            rising = values * (share + np.arange(degree)[::-1]) / degree
-            values, falling = np.zeros((len(points), degree + 1)), values - rising
-            values[:, :-1] = falling
-            values[:, 1:] += rising
-        columns = first[:, None] + np.arange(self.degree + 1)
-        pointers = (self.degree + 1) * np.arange(len(points) + 1)
-        return sparse.csr_array((values.ravel(), columns.ravel(), pointers), (len(points), self.count))
+        if not len(points):
+            return sparse.csr_array((0, self.count))
+        knots = np.arange(-self.degree, self.count + 1.0)
+        # The points are within the knots already, and SciPy's check of that is slow.
+        return sparse.csr_array(BSpline.design_matrix(position, knots, self.degree, extrapolate=True))
 
 
 def kronecker_by_rows(outer: sparse.csr_array, inner: sparse.csr_array) -> sparse.csr_array:

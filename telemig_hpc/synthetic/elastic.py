@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.journal import JournalPlace, Pass
+from telemig_hpc.parallel.journal import JournalPlace
 from telemig_hpc.parallel.progress import Progress
+from telemig_hpc.parallel.task_loop import TaskLoop
 from telemig_hpc.solvers.selection import create_solver
 from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.synthetic.elastic_sources import Explosion, Source
@@ -113,32 +113,27 @@ class ElasticWaves:
         bands = [self._domain.band(omega.real / (2 * np.pi)) for omega in angular_frequencies]
         responses = np.zeros((len(sources), len(x_km), 3, len(bands)), complex)
         shape = len(bands), len(crosses)
-        record: Pass[list[int]] = Pass(
-            self._communicator,
-            journal,
-            "simulating",
-            [angular_frequencies.real],
-            [responses.view(float)],
-            shape,
+        inputs, sums, tasks = [angular_frequencies.real], [responses.view(float)], list(np.ndindex(shape))
+        loop: TaskLoop[tuple[int, ...]] = TaskLoop(
+            self._communicator, journal, "simulating", inputs, sums, shape, tuple, self._progress
         )
-        tasks = np.argwhere(np.ones(shape, bool) if record.earlier is None else ~record.earlier)
         nodes = [self._domain.nodes(band) for band in range(len(_BANDS))]
         costs = np.array(
-            [relative_cost(nodes[bands[f]], unknowns_per_node(crosses[g]), sizes[g]) for f, g in tasks]
+            [
+                relative_cost(nodes[bands[f]], unknowns_per_node(crosses.item(g)), sizes.item(g))
+                for f, g in tasks
+            ]
         )
-        own = plan.assign(costs, self._communicator.size) == self._communicator.rank
-        band, listed = -1, self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())
-        for share in record.rounds(listed, own.sum()):
-            for frequency, group in share:
-                if bands[frequency] != band:
-                    band, mesh = bands[frequency], self._domain.mesh(bands[frequency])
-                omega, events = angular_frequencies[frequency], np.flatnonzero(groups == group)
-                operator = ElasticOperator(mesh, omega, crosses[group])
-                motion = self._surface_motion(operator, [sources[event] for event in events.tolist()], x_km)
-                motion[..., 2:] *= 1j * np.sign(signed[events])[:, None, None]
-                phases = np.exp(1j * omega * np.outer(signed[events], y_km))
-                responses[events, :, : operator.unknowns, frequency] = motion * phases[..., None]
-                record.done[frequency, group] = True
+        band = -1
+        for frequency, group in loop.each("simulating", tasks, costs):
+            if bands[frequency] != band:
+                band, mesh = bands[frequency], self._domain.mesh(bands[frequency])
+            omega, events = angular_frequencies[frequency], np.flatnonzero(groups == group)
+            operator = ElasticOperator(mesh, omega, crosses[group])
+            motion = self._surface_motion(operator, [sources[event] for event in events.tolist()], x_km)
+            motion[..., 2:] *= 1j * np.sign(signed[events])[:, None, None]
+            phases = np.exp(1j * omega * np.outer(signed[events], y_km))
+            responses[events, :, : operator.unknowns, frequency] = motion * phases[..., None]
         return self._communicator.sum(responses.view(float)).view(complex)
 
     def _surface_motion(

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import NdBSpline, make_interp_spline
 
-from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.journal import JournalPlace, Pass
+from telemig_hpc.parallel.journal import JournalPlace
 from telemig_hpc.parallel.progress import Progress
+from telemig_hpc.parallel.task_loop import TaskLoop
 from telemig_hpc.solvers.costs import Cost, solve_cost
 from telemig_hpc.solvers.selection import create_solver
 from telemig_hpc.solvers.settings import SolverSettings
@@ -57,7 +57,7 @@ class PlaneWaves:
     ) -> np.ndarray:
         """Upward motion, shaped (event, station, frequency), for (p_x, p_y) and the stations' (x, y).
 
-        Each wave passes x = y = 0, at the depth of the stage's base, at time zero.
+        Each wave passes x = y = 0, at the depth of the domain's base, at time zero.
         """
         domain, lateral = self._domain, len(self._domain.extent) - 1
         across, along = slice(lateral, None), slice(lateral - 1, None, -1)
@@ -67,25 +67,27 @@ class PlaneWaves:
             (len(omegas), len(crosses)),
         )
         responses = np.zeros((len(slownesses), len(places_km), len(omegas)), complex)
-        record: Pass[list[int]] = Pass(
-            self._communicator, journal, "simulating", [omegas.real], [responses.view(float)], shape
+        loop: TaskLoop[tuple[int, ...]] = TaskLoop(
+            self._communicator,
+            journal,
+            "simulating",
+            [omegas.real],
+            [responses.view(float)],
+            shape,
+            tuple,
+            self._progress,
         )
-        tasks = np.argwhere(np.ones(shape, bool) if record.earlier is None else ~record.earlier)
         factor_s, column_s = np.array([_cost(grid, self._settings)[:2] for grid in grids]).T
-        costs = (factor_s[:, None] + np.outer(column_s, np.bincount(groups)))[tuple(tasks.T)]
-        own = plan.assign(costs, self._communicator.size) == self._communicator.rank
+        costs = (factor_s[:, None] + np.outer(column_s, np.bincount(groups))).ravel()
         speeds_on = lru_cache(maxsize=1)(domain.speeds)
-        listed = self._progress.over("simulating", tasks[own].tolist(), costs[own].tolist())
-        for share in record.rounds(listed, own.sum()):
-            for frequency, group in share:
-                grid, speeds = grids[frequency], speeds_on(grids[frequency])
-                omega, events = omegas[frequency], groups == group
-                motion = self._motion(
-                    grid, speeds, omega, crosses[group], slownesses[events, along], places_km[:, along]
-                )
-                delays_s = slownesses[events, across] @ places_km[:, across].T
-                responses[events, :, frequency] = motion.T * np.exp(1j * omega * delays_s)
-                record.done[frequency, group] = True
+        for frequency, group in loop.each("simulating", list(np.ndindex(shape)), costs):
+            grid, speeds = grids[frequency], speeds_on(grids[frequency])
+            omega, events = omegas[frequency], groups == group
+            motion = self._motion(
+                grid, speeds, omega, crosses[group], slownesses[events, along], places_km[:, along]
+            )
+            delays_s = slownesses[events, across] @ places_km[:, across].T
+            responses[events, :, frequency] = motion.T * np.exp(1j * omega * delays_s)
         return self._communicator.sum(responses.view(float)).view(complex)
 
     def _motion(

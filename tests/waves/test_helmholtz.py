@@ -4,8 +4,8 @@ from scipy import optimize, sparse, special
 from scipy.sparse.linalg import spsolve
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import named_modes
 from telemig_hpc.imaging.layout import plan_layout
-from telemig_hpc.imaging.modes import named_modes
 from telemig_hpc.numerics.tapers import Band, ramp
 from telemig_hpc.solvers.embedded import EmbeddedSolver
 from telemig_hpc.waves.grid import Grid

@@ -10,7 +10,7 @@ conversion; at one frequency, all the waves that ever cross a point would blur i
 import numpy as np
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.methods.elastic.motion import MODES
+from telemig_hpc.data.modes import ELASTIC_MODES
 from telemig_hpc.waves.resampling import Resampler
 
 # Of the shortest S wave. A product of P and S turns more slowly than S does, for all but backscattering.
@@ -54,7 +54,8 @@ class Condition:
         """A flat interface shows about its conversion coefficient, positive for a downward increase."""
         dot, *cross = (self._along_z(self._along_x(part.T).T) for part in sums[:-1])
         angle = np.arctan2(abs(dot), np.linalg.norm(cross, axis=0))
-        incident, converted = (self._speeds[wave] for wave in MODES[mode])
+        legs = ELASTIC_MODES[mode].source, ELASTIC_MODES[mode].receiver
+        incident, converted = (self._speeds[leg.wave] for leg in legs)
         # Eq. 4's two terms come to ω²(1 - ratio cos θ), scaled here to 1 at θ = 0. For Sp that changes sign
         # where P would run along the interface, and beyond that nothing is transmitted.
         ratio = converted / incident

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from telemig_hpc.data.modes import ELASTIC_MODES
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.processing.records import EventRecords
@@ -11,8 +12,6 @@ from telemig_hpc.processing.regrid import LineFit
 from telemig_hpc.processing.rotation import upgoing_waves
 from telemig_hpc.processing.scattered import SeparatedEvent, SeparationOptions, separate_event
 
-# The incident wave and the converted one.
-MODES = {"Ps": ("P", "S"), "Sp": ("S", "P")}
 PARTS = 3
 # Read backwards, an S wave is taken to begin this long after its onset. Most sources are over by then.
 _SOURCE_S = 6.0
@@ -78,7 +77,7 @@ def event_motion(options: MotionOptions, records: EventRecords) -> tuple[EventMo
     mode, back_azimuth_deg = options.arrivals[records.name]
     if mode is None:
         return None, [Rejection(records.name, "", "mode not asked for", "imaging.modes takes Ps, Sp or both")]
-    incident = MODES[mode][0]
+    incident = ELASTIC_MODES[mode].incident_wave
     separate = separate_event if incident == "P" else _separate_s_event
     event, notes = separate(options.separation, records)
     if event is None:

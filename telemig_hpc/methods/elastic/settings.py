@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from pydantic import Field
 
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.modes import ELASTIC_MODES, known_names
 from telemig_hpc.data.settings import Positive, Section
-from telemig_hpc.imaging.modes import known_names
 from telemig_hpc.imaging.settings import ArraySettings
-from telemig_hpc.methods.elastic.motion import MODES
 from telemig_hpc.solvers.settings import SolverSettings
 
 # Below this, the elements' waves run several per cent fast.
@@ -29,7 +28,7 @@ class ElasticMigrationSettings(ArraySettings):
     elastic: ElasticSettings = field(default_factory=ElasticSettings)
 
     def __post_init__(self) -> None:
-        known_names(self.imaging.modes or (), MODES)
+        known_names(self.imaging.modes or (), ELASTIC_MODES)
         if 0 < (self.imaging.points_per_wavelength or 0) < _FEWEST_POINTS_PER_WAVELENGTH:
             raise InputError(
                 f"imaging.points_per_wavelength: this verb needs {_FEWEST_POINTS_PER_WAVELENGTH} or more"

@@ -6,11 +6,11 @@ from functools import partial
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import ELASTIC_MODES, incident_waves, known_names, named_modes
 from telemig_hpc.data.survey import Survey, with_likely_wave
 from telemig_hpc.imaging.models import ModelSource, load_model, refuse_volume
-from telemig_hpc.imaging.modes import incident_waves, known_names, named_modes
 from telemig_hpc.imaging.plan import ImagingPlan, plan_imaging
-from telemig_hpc.methods.elastic.motion import MODES, MotionOptions, event_motion
+from telemig_hpc.methods.elastic.motion import MotionOptions, event_motion
 from telemig_hpc.methods.elastic.problem import Domain, ElasticProblem, cross_slownesses
 from telemig_hpc.methods.elastic.settings import ElasticMigrationSettings
 from telemig_hpc.parallel.context import Context
@@ -71,7 +71,7 @@ def _build_problem(
         raise InputError(
             f"imaging.modes: {missing[0]} needs incident {missing[0][0]} waves, and the data hold none"
         )
-    context.derived["imaging.modes"] = known_names(wanted, MODES)
+    context.derived["imaging.modes"] = known_names(wanted, ELASTIC_MODES)
     arrivals = {
         name: (mode if mode in wanted else None, float(azimuth - survey.profile_azimuth_deg + 90))
         for name, mode, azimuth in zip(survey.events, modes, survey.back_azimuth_deg, strict=True)

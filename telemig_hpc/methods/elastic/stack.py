@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from telemig_hpc.data.image import Image
-from telemig_hpc.methods.elastic.motion import MODES
+from telemig_hpc.data.modes import ELASTIC_MODES
 from telemig_hpc.methods.elastic.problem import ElasticProblem
 from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.processing.weights import loudness_weights
@@ -28,7 +28,7 @@ def stack_images(problem: ElasticProblem, images: np.ndarray, lighting: np.ndarr
     onto = [sinc_interpolation(*axes, 1) for axes in zip(domain.product_axes, (z_km, x_km), strict=True)]
     lit = apply_along([matrix.astype(np.float32) for matrix in onto], smooth.astype(np.float32), 1)
 
-    modes = tuple(mode for mode in MODES if any(motion.mode == mode for motion in motions))
+    modes = tuple(mode for mode in ELASTIC_MODES if any(motion.mode == mode for motion in motions))
     is_of_mode = np.array([[motion.mode == mode for motion in motions] for mode in modes])
     energy = np.maximum(np.einsum("ezx,ezx->e", images, images, dtype=float), _TINY)
     weights = np.zeros(is_of_mode.shape)

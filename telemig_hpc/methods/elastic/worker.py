@@ -4,15 +4,16 @@ import numpy as np
 from scipy import fft
 
 from telemig_hpc.data.errors import RunError
+from telemig_hpc.data.modes import ELASTIC_MODES
 from telemig_hpc.imaging.layout import Task
 from telemig_hpc.methods.elastic.condition import add_products
-from telemig_hpc.methods.elastic.motion import MODES, PARTS, EventMotion
+from telemig_hpc.methods.elastic.motion import PARTS, EventMotion
 from telemig_hpc.methods.elastic.problem import ElasticProblem
 from telemig_hpc.numerics.tapers import ramp
-from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.parallel.journal import JournalPlace, Pass
+from telemig_hpc.parallel.journal import JournalPlace
 from telemig_hpc.parallel.progress import Progress
+from telemig_hpc.parallel.task_loop import TaskLoop
 from telemig_hpc.solvers.selection import create_solver
 from telemig_hpc.solvers.settings import SolverSettings
 from telemig_hpc.waves.elastic import ElasticOperator
@@ -56,23 +57,23 @@ class ElasticMigration:
         frequencies_hz = self._domain.layout.frequencies_hz
         sums = np.zeros((len(batch), *self._domain.sums_shape), complex)
         shape = len(frequencies_hz), len(batch)
-        record: Pass[Task] = Pass(
-            self._communicator, self._journal, f"elastic {batch}", [frequencies_hz], [sums.view(float)], shape
+        name, totals = f"elastic {batch}", [sums.view(float)]
+        loop = TaskLoop(
+            self._communicator,
+            self._journal,
+            name,
+            [frequencies_hz],
+            totals,
+            shape,
+            Task.cells,
+            self._progress,
         )
-        # An earlier run may have split its tasks in another way.
-        done = np.zeros(shape, bool) if record.earlier is None else record.earlier
-        tasks = [task for task in tasks if not done[task.frequency, task.events].all()]
-        costs = self._problem.costs(tasks)
-        own = np.flatnonzero(plan.assign(costs, self._communicator.size) == self._communicator.rank)
-        listed = self._progress.over(label, [tasks[number] for number in own], costs[own].tolist())
-        for share in record.rounds(listed, len(own)):
-            for task in share:
-                left = [event for event in task.events if not done[task.frequency, event]]
-                try:
-                    self._add(batch, task, left, sums)
-                except RunError as error:
-                    raise RunError(f"at {frequencies_hz[task.frequency]:.3f} Hz, {error}") from None
-                record.done[task.frequency, task.events] = True
+        for task in loop.each(label, tasks, self._problem.costs(tasks)):
+            left = [event for event in task.events if not loop.done_earlier[task.frequency, event]]
+            try:
+                self._add(batch, task, left, sums)
+            except RunError as error:
+                raise RunError(f"at {frequencies_hz[task.frequency]:.3f} Hz, {error}") from None
         return self._communicator.sum(sums.view(float)).view(complex)
 
     def _add(self, batch: range, task: Task, events: list[int], sums: np.ndarray) -> None:
@@ -95,9 +96,10 @@ class ElasticMigration:
         fields = factors.solve(forces.reshape(-1, forces.shape[-1])).reshape(forces.shape)
         factors.release()
         for number, (event, motion) in enumerate(zip(events, motions, strict=True)):
+            mode = ELASTIC_MODES[motion.mode]
             incident, converted, probe = (
-                self._projector.displacement(operator, fields[..., PARTS * number + part], wave)
-                for part, wave in enumerate((*MODES[motion.mode], MODES[motion.mode][1]))
+                self._projector.displacement(operator, fields[..., PARTS * number + part], leg.wave)
+                for part, leg in enumerate((mode.source, mode.receiver, mode.receiver))
             )
             add_products(incident, converted, probe * motion.passband[task.frequency].item(), sums[event])
 

@@ -4,7 +4,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from telemig_hpc.imaging.modes import MODES
 from telemig_hpc.methods.rays import normal
 from telemig_hpc.methods.rays.filters import half_derivative, radon_filter
 from telemig_hpc.methods.rays.modes import TYPICAL_CHANGE
@@ -78,11 +77,11 @@ class Kirchhoff(NamedTuple):
         weights[..., 0] = own * problem.share(event, mode) / problem.events[event].pulse_peak_hz
         if not self.follows_polarity:
             factors = np.zeros_like(scattering.estimator)
-            factors[..., 0] = MODES[mode.name].polarity
+            factors[..., 0] = mode.polarity
             return factors, weights
         coefficient = scattering.interface_gain * (scattering.pattern @ TYPICAL_CHANGE)
         weights[..., 0] *= -np.tanh(coefficient / _WEAK_COEFFICIENT)
-        if mode.is_forward and mode.source == mode.receiver:
+        if mode.is_forward and mode.source.wave == mode.receiver.wave:
             weights[..., 0] *= np.sign(scattering.gradient[1])
         return scattering.estimator, weights
 

@@ -97,7 +97,7 @@ def passed(problem: RayProblem, event: int, scattering: Scattering, frequencies_
 def sum_hessians(problem: RayProblem, events: Iterable[int], total: Total) -> Hessians:
     band, modes, speeds = problem.settings.band, problem.settings.modes, problem.column.speeds_km_s
     slowest_km_s = min(
-        speeds[mode.receiver][problem.column.rows(problem.anchors_km[1:])].min() for mode in modes
+        speeds[mode.receiver.wave][problem.column.rows(problem.anchors_km[1:])].min() for mode in modes
     )
     # |∇T| runs from about a tenth of the slowness of P, in forward scattering, to twice that of S.
     highest = 4 * np.pi * band.max_hz / min(slowest_km_s, np.median(speeds["S"]))

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import Mode
 from telemig_hpc.methods.rays.events import RayEvent, event_shares
 from telemig_hpc.methods.rays.filters import alias_level
-from telemig_hpc.methods.rays.modes import RayMode
 from telemig_hpc.methods.rays.reference import Column, section_km_s, vertical_slowness
 from telemig_hpc.methods.rays.scattering import EventRays, Scattering
 from telemig_hpc.methods.rays.settings import GrtSettings, RaySection
@@ -30,7 +30,7 @@ class RayOptions:
     """What the set-up derives from a method's `section`. `turn_deg` is clockwise from the profile to the
     line across strike."""
 
-    modes: tuple[RayMode, ...]
+    modes: tuple[Mode, ...]
     band: Band
     turn_deg: float = 0.0
     section: RaySection = field(default_factory=GrtSettings)
@@ -91,11 +91,11 @@ class RayProblem:
 
     @cached_property
     def _shares(self) -> dict[str, np.ndarray]:
-        waves = {mode.receiver for mode in self.settings.modes}
+        waves = {mode.receiver.wave for mode in self.settings.modes}
         return {wave: event_shares(self.events, wave, self.settings.jacobian) for wave in waves}
 
-    def share(self, event: int, mode: RayMode) -> float:
-        return float(self._shares[mode.receiver][event])
+    def share(self, event: int, mode: Mode) -> float:
+        return float(self._shares[mode.receiver.wave][event])
 
     def rays(self, event: int, depths_km: np.ndarray) -> EventRays:
         return EventRays(
@@ -106,7 +106,7 @@ class RayProblem:
         """1 for rays that lie within the aperture and arrive while the traces are live, fading to 0."""
         last_s = self.events[event].lags_s[-1]
         live = ramp(scattering.lag_s, last_s, 0.85 * last_s)
-        if scattering.mode.receiver == "P":
+        if scattering.mode.receiver.wave == "P":
             muted_s = _MUTED_PERIODS * self.settings.band.period_s
             live *= ramp(scattering.lag_s, muted_s / 2, muted_s)
         return live * scattering.aperture

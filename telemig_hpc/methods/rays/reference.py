@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from telemig_hpc.data.model import Model
 from telemig_hpc.numerics.tapers import ramp
@@ -45,10 +46,7 @@ class Column:
 
     def integral(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The integral of (depth, ...) values from the datum down to each of these rows."""
-        steps = np.diff(self.z_km).reshape(-1, *[1] * (values.ndim - 1))
-        total = np.zeros(values.shape)
-        np.cumsum(steps * (values[1:] + values[:-1]) / 2, axis=0, out=total[1:])
-        return total[rows]
+        return cumulative_trapezoid(values, self.z_km, axis=0, initial=0)[rows]
 
     def flux_ratio(self, wave: str, vertical: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """A plane wave's amplitude at depth against that at the datum, given (depth, ray) slownesses."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telemig_hpc.methods.rays.modes import RayMode, radiation_pattern
+from telemig_hpc.data.modes import Mode
+from telemig_hpc.methods.rays.modes import radiation_pattern
 from telemig_hpc.methods.rays.reference import Column, IncidentRay, ScatteredRays, plane_wave, trace_fan
 from telemig_hpc.methods.rays.surface import (
     Channels,
@@ -45,7 +46,7 @@ class Scattering:
     analytic channels, gives that back times `visibility`, which is 1 unless the channels miss the wave.
     """
 
-    mode: RayMode
+    mode: Mode
     incidence: Incidence
     source: IncidentRay
     fan: ScatteredRays
@@ -131,23 +132,26 @@ class EventRays:
         self._rows = column.rows(depths_km)
         self._fans: dict[str, ScatteredRays] = {}
 
-    def scattering(self, mode: RayMode, slownesses: np.ndarray | None = None) -> Scattering:
+    def scattering(self, mode: Mode, slownesses: np.ndarray | None = None) -> Scattering:
         """The tables for a whole fan, or for the scattered rays that have these slownesses along x."""
         column, incidence, rows = self._column, self._incidence, self._rows
-        fan = self._fans.get(mode.receiver) if slownesses is None else None
+        fan = self._fans.get(mode.receiver.wave) if slownesses is None else None
         if fan is None:
-            fan = trace_fan(column, mode.receiver, incidence.p_y, rows, self._max_angle_deg, slownesses)
+            fan = trace_fan(column, mode.receiver.wave, incidence.p_y, rows, self._max_angle_deg, slownesses)
         if slownesses is None:
-            self._fans[mode.receiver] = fan
+            self._fans[mode.receiver.wave] = fan
         slowness, channels = incidence.slowness_s_per_km, incidence.channels
-        source = plane_wave(column, mode.source, slowness, rows)
+        source = plane_wave(column, mode.source.wave, slowness, rows)
         cosine, sine, polarisation, share = _angles(mode, incidence, source, fan)
         if not mode.is_forward:
-            share = share * reflection_coefficients(slowness, channels.vp_km_s, channels.vs_km_s)[mode.source]
+            share = (
+                share
+                * reflection_coefficients(slowness, channels.vp_km_s, channels.vs_km_s)[mode.source.wave]
+            )
         speeds = column.speeds_km_s
         pattern = radiation_pattern(mode, cosine, sine, (speeds["S"] / speeds["P"])[rows, None])
         estimator, recovered = wave_estimator(
-            channel_response(channels, mode.receiver, fan.slowness_s_per_km, incidence.p_y)
+            channel_response(channels, mode.receiver.wave, fan.slowness_s_per_km, incidence.p_y)
         )
         own = range(len(polarisation))
         # Where the incident wave has turned, there is nothing to scatter.
@@ -163,7 +167,7 @@ class EventRays:
 
 
 def _angles(
-    mode: RayMode, incidence: Incidence, source: IncidentRay, fan: ScatteredRays
+    mode: Mode, incidence: Incidence, source: IncidentRay, fan: ScatteredRays
 ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
     """cos θ, sin θ, the scattered polarisation as (P,) or (SV, SH), and the share a of eq. 43-45."""
     ray_x, ray_y = headings(fan.slowness_s_per_km, incidence.p_y)
@@ -187,12 +191,12 @@ def _angles(
     in_plane = on_sv / size, on_sh / size
     normal = -in_plane[1], in_plane[0]
     share = np.ones_like(sine)
-    if mode.source == "S":
+    if mode.source.wave == "S":
         back, *shear = on_ray(source_cosine, -source_sine)
         if mode.is_out_of_plane:
             share = shear[0] * normal[0] + shear[1] * normal[1]
         else:
             share = cosine * (shear[0] * in_plane[0] + shear[1] * in_plane[1]) - sine * back
-    if mode.receiver == "P":
+    if mode.receiver.wave == "P":
         return cosine, sine, (-np.ones_like(sine),), share
     return cosine, sine, normal if mode.is_out_of_plane else in_plane, share

@@ -6,10 +6,10 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.modes import RAY_MODES, known_names
 from telemig_hpc.data.settings import Number, Positive, Section
-from telemig_hpc.imaging.modes import MODES, known_names
 from telemig_hpc.imaging.settings import ArraySettings
-from telemig_hpc.methods.rays.modes import BEST_MODES, RAY_MODES
+from telemig_hpc.methods.rays.modes import BEST_MODES
 from telemig_hpc.solvers.settings import SolverSettings
 
 
@@ -82,7 +82,7 @@ class KirchhoffStackSettings(RayMigrationSettings):
         super().__post_init__()
         # Only the modes that a flat interface makes on its own channel have a scalar polarity.
         for name in () if self.kirchhoff.follow_polarity else self.imaging.modes or ():
-            if name not in MODES:
+            if not RAY_MODES[name].polarity:
                 raise InputError(f"imaging.modes: {name} needs kirchhoff.follow_polarity = true")
 
 

@@ -8,15 +8,14 @@ import numpy as np
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import RAY_MODES, Mode, known_names
 from telemig_hpc.data.survey import Survey, horizontal_slowness
 from telemig_hpc.imaging import defaults
 from telemig_hpc.imaging.layout import speeds_within
 from telemig_hpc.imaging.models import ModelSource, load_model, refuse_volume
-from telemig_hpc.imaging.modes import known_names
 from telemig_hpc.methods.rays.events import RayEventOptions, across_strike, ray_event
 from telemig_hpc.methods.rays.filters import bank_bytes
 from telemig_hpc.methods.rays.grid import StackGrid
-from telemig_hpc.methods.rays.modes import RAY_MODES, RayMode
 from telemig_hpc.methods.rays.problem import RayOptions, RayProblem
 from telemig_hpc.methods.rays.reference import SLOWEST_KM_S, Column
 from telemig_hpc.methods.rays.settings import RayMigrationSettings
@@ -63,7 +62,7 @@ def set_up_rays(
     band = defaults.choose_band(survey, settings.band, defaults.unaliased_hz(survey, model), context)
     extent, datum_km = defaults.image_extent(survey, model, settings.imaging), defaults.datum_km(survey)
     below = ((datum_km, extent[0][1]), extent[1])
-    waves = {wave for mode in modes for wave in (mode.source, mode.receiver)}
+    waves = {wave for mode in modes for wave in (mode.source.wave, mode.receiver.wave)}
     slowest_km_s = min(np.percentile(speeds_within(model, wave, below), 20) for wave in waves)
     if slowest_km_s < SLOWEST_KM_S:
         raise InputError("model.file has no S velocity in much of the image, and these modes need one")
@@ -82,7 +81,9 @@ def set_up_rays(
         wave: column.integral(1 / speed, np.array([-1]))[0] for wave, speed in column.speeds_km_s.items()
     }
     # A steep ray's lag in a forward mode is far more than a vertical one's.
-    lag_s = max(times_s[mode.receiver] + (0 if mode.is_forward else times_s[mode.source]) for mode in modes)
+    lag_s = max(
+        times_s[mode.receiver.wave] + (0 if mode.is_forward else times_s[mode.source.wave]) for mode in modes
+    )
     points_km = _ewald_points(
         settings, (max(extent[0][0], datum_km), z_km[shown[0]][-1]), under_stations_km, context
     )
@@ -98,14 +99,14 @@ def set_up_rays(
     return RaySetup(problem, len(survey.stations), weights, points_km, settings)
 
 
-def _choose_modes(survey: Survey, settings: RayMigrationSettings, context: Context) -> tuple[RayMode, ...]:
+def _choose_modes(survey: Survey, settings: RayMigrationSettings, context: Context) -> tuple[Mode, ...]:
     has_horizontals = len(survey.components) > 1
     names = known_names(
         settings.imaging.modes or (settings.usual_modes if has_horizontals else ["PpPp"]), RAY_MODES
     )
     modes = tuple(RAY_MODES[name] for name in names)
     for mode in modes:
-        if mode.receiver == "S" and not has_horizontals:
+        if mode.receiver.wave == "S" and not has_horizontals:
             raise InputError(f"imaging.modes: {mode.name} ends as S, which data of Z alone do not record")
     if unused := [name for name in settings.rays.weights if name not in names]:
         raise InputError(

@@ -30,13 +30,13 @@ def event_stacks(
     spacing = np.maximum(event.widths_km / event.spacing_km, 1)
     coarseness = alias_level(band, spacing) - alias_level(band, np.array(1.0))
     widths_km = event.widths_km * event.coverage(event.x_km)
-    for wave in sorted({mode.receiver for mode in modes}):
+    for wave in sorted({mode.receiver.wave for mode in modes}):
         bank = filter_bank(event.channels_of(wave)[stations], event.lags_s, band, method.filter)
         for index, mode in enumerate(modes):
-            if mode.receiver != wave:
+            if mode.receiver.wave != wave:
                 continue
             statics, corrections = (
-                (times_s[wave] + mode.source_sign * times_s[mode.source]) / bank.interval_s
+                (times_s[wave] + mode.source_sign * times_s[mode.source.wave]) / bank.interval_s
                 for times_s in (climbs_s, delays_s)
             )
             rows = np.stack([event.x_km - across_km[0], widths_km, statics, coarseness], axis=1)[stations]

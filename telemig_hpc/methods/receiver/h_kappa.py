@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import resample_poly
 
+from telemig_hpc.data.modes import RECEIVER_MODES
 from telemig_hpc.data.receiver_functions import CONVERTED, ReceiverFunctionSet
-from telemig_hpc.methods.receiver.rays import PHASES
 from telemig_hpc.methods.receiver.stacking import record_weights
 from telemig_hpc.processing.weights import bootstrap_counts
 
@@ -105,7 +105,7 @@ def _amplitudes(search: Search, functions: ReceiverFunctionSet, vp_km_s: float) 
     for total, trace, slowness in zip(sums, traces, functions.records["slowness_s_per_km"], strict=True):
         q_p, q_s = np.sqrt(vp_km_s**-2 - slowness**2), np.sqrt((search.vp_vs / vp_km_s) ** 2 - slowness**2)
         for mode, weight in zip(MODES, search.weights, strict=True):
-            phase = PHASES[mode]
-            times_s = np.outer(phase.p_legs * q_p + phase.s_legs * q_s, search.thickness_km)
-            total += weight * phase.sign * np.interp(times_s, lags_s, trace, right=0)
+            phase = RECEIVER_MODES[mode]
+            times_s = np.outer(phase.crossings("P") * q_p + phase.crossings("S") * q_s, search.thickness_km)
+            total += weight * phase.polarity * np.interp(times_s, lags_s, trace, right=0)
     return sums.swapaxes(1, 2).reshape(len(traces), -1)

@@ -6,28 +6,15 @@ import numpy as np
 
 from telemig_hpc.data.geometry import EARTH_RADIUS_KM
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import RECEIVER_MODES, Mode
 from telemig_hpc.data.receiver_functions import CONVERTED, DIRECT
 
-
-class Phase(NamedTuple):
-    """Its lag is `p_legs` vertical P times plus `s_legs` vertical S times. `last_leg` reaches the station."""
-
-    wave: str
-    p_legs: int
-    s_legs: int
-    last_leg: str
-    component: int
-    sign: int  # of its pulse, for a downward increase of velocity
+DIRECT_CONVERSIONS = {"P": RECEIVER_MODES["Ps"], "S": RECEIVER_MODES["Sp"]}
 
 
-PHASES = {
-    "Ps": Phase("P", -1, 1, "S", CONVERTED, 1),
-    "PpPs": Phase("P", 1, 1, "S", CONVERTED, 1),
-    "PpSs": Phase("P", 0, 2, "S", CONVERTED, -1),
-    "PpPp": Phase("P", 2, 0, "P", DIRECT, -1),
-    "Sp": Phase("S", -1, 1, "P", CONVERTED, 1),
-}
-DIRECT_CONVERSIONS = {"P": PHASES["Ps"], "S": PHASES["Sp"]}
+def component_of(mode: Mode) -> int:
+    """The component of a receiver function that holds a mode."""
+    return CONVERTED if mode.is_converted else DIRECT
 
 
 class RayLeg(NamedTuple):
@@ -85,7 +72,7 @@ def positions_km(records: np.ndarray, offset_km: np.ndarray) -> tuple[np.ndarray
 
 
 def trace_conversions(
-    phase: Phase, records: np.ndarray, model: Model, z_km: np.ndarray, is_spherical: bool = True
+    phase: Mode, records: np.ndarray, model: Model, z_km: np.ndarray, is_spherical: bool = True
 ) -> Conversions:
     """Lags and offsets at depths that start no lower than the stations, or in uniform rock below them.
 
@@ -101,7 +88,7 @@ def trace_conversions(
             along = model.at(speeds, middles_km, where[0], where[1])
             legs[wave] = trace_leg(records["slowness_s_per_km"], top_km, z_km, along, is_spherical)
             offset_km = legs[wave].offset_km
-    lag_s = phase.p_legs * legs["P"].vertical_time_s
-    if phase.s_legs:
-        lag_s = lag_s + phase.s_legs * legs["S"].vertical_time_s
-    return Conversions(np.where(z_km >= top_km[:, None], lag_s, np.nan), legs[phase.last_leg].offset_km)
+    lag_s = phase.crossings("P") * legs["P"].vertical_time_s
+    if phase.crossings("S"):
+        lag_s = lag_s + phase.crossings("S") * legs["S"].vertical_time_s
+    return Conversions(np.where(z_km >= top_km[:, None], lag_s, np.nan), legs[phase.receiver.wave].offset_km)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from telemig_hpc.data.modes import Leg
 from telemig_hpc.data.rejections import Rejection
-from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.processing.averaging import averaged_curves, averaged_waves
 from telemig_hpc.processing.records import EventRecords

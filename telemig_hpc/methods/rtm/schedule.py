@@ -13,8 +13,9 @@ from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.parallel import plan
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.group import Group
-from telemig_hpc.parallel.journal import JournalPlace, Pass
+from telemig_hpc.parallel.journal import JournalPlace
 from telemig_hpc.parallel.progress import Progress
+from telemig_hpc.parallel.task_loop import TaskLoop
 from telemig_hpc.solvers.settings import SolverSettings
 
 
@@ -63,8 +64,8 @@ class Schedule:
             ) / 2
             candidate = assign_tasks(tasks, self._costs[active], groups)
             self._owners = plan.better_of(self._owners, candidate, self._costs[active])
-        self._own = self._active[self._owners == self._group.number][::-1].tolist()
-        self.events = self._span(self.tasks[number] for number in self._own)
+        self._mine = self._active[self._owners == self._group.number][::-1].tolist()
+        self.events = self._span(self.tasks[number] for number in self._mine)
         self._passes += 1
         self._seconds[:] = 0
 
@@ -73,14 +74,27 @@ class Schedule:
     ) -> Iterator[tuple[tuple[int, ...], Iterator[Task], slice]]:
         """The tasks in runs, with each mode's grid and this rank's events. `sums` are saved between runs."""
         shape = len(self._layout.frequencies_hz), len(self._problem.fields)
-        record: Pass[Task] = Pass(self._communicator, self.journal, label, inputs, sums, shape, self._group)
-        own, costs = [self.tasks[number] for number in self._own], self._costs[self._own]
-        if record.earlier is not None:
-            own, costs = self._unfinished(record.earlier)
-            self.events = slice(0, shape[1])
-        for share in record.rounds(self._progress.over(label, own, costs.tolist()), len(own)):
-            for kind, tasks in groupby(share, self._kind):
-                yield kind[0], self._timed(tasks, record), self._span(t for t in own if self._kind(t) == kind)
+        loop = TaskLoop(
+            self._communicator,
+            self.journal,
+            label,
+            inputs,
+            sums,
+            shape,
+            Task.cells,
+            self._progress,
+            self._group,
+        )
+        mine, costs = [self.tasks[number] for number in self._mine], self._costs[self._mine]
+        if loop.is_resumed:
+            left = self._unfinished(loop.done_earlier)
+            mine, costs = loop.deal(left, task_seconds(self._layout, left, self._settings))
+            # The times of part of a pass say nothing of the balance of a whole one.
+            self.events, self._passes = slice(0, shape[1]), 0
+        for run in loop.rounds(label, mine, costs):
+            for kind, tasks in groupby(run, self._kind):
+                span = self._span(task for task in mine if self._kind(task) == kind)
+                yield kind[0], self._timed(tasks, loop.is_resumed), span
 
     def _kind(self, task: Task) -> tuple[tuple[int, ...], range | None]:
         """Tasks of one kind add to the same products, which in a volume have room for one block of events."""
@@ -92,24 +106,19 @@ class Schedule:
         ranges = [own for task in tasks if (own := self.part(task).events)] or [range(0)]
         return slice(min(own.start for own in ranges), max(own.stop for own in ranges))
 
-    def _timed(self, tasks: Iterator[Task], record: Pass[Task]) -> Iterator[Task]:
+    def _timed(self, tasks: Iterator[Task], is_resumed: bool) -> Iterator[Task]:
         for task in tasks:
             began = time.perf_counter()
             yield task
-            record.done[task.frequency, task.events] = True
-            if record.earlier is None:
+            if not is_resumed:
                 self._seconds[self._numbers[task]] += time.perf_counter() - began
 
-    def _unfinished(self, done: np.ndarray) -> tuple[list[Task], np.ndarray]:
-        """This group's share of what an earlier run left, which may have split its tasks in another way."""
+    def _unfinished(self, done: np.ndarray) -> list[Task]:
+        """What an earlier run left, which may have split its tasks in another way."""
         left = []
         for task in (self.tasks[number] for number in self._active[::-1]):
             for is_done, run in groupby(task.events, done[task.frequency].__getitem__):
                 if not is_done:
                     events = list(run)
                     left.append(replace(task, events=range(events[0], events[-1] + 1)))
-        # The times of part of a pass say nothing of the balance of a whole one.
-        self._passes = 0
-        costs = task_seconds(self._layout, left, self._settings)
-        own = np.flatnonzero(plan.assign(costs, self._group.count) == self._group.number)
-        return [left[number] for number in own], costs[own]
+        return left

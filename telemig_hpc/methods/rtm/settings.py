@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from telemig_hpc.imaging.modes import MODES, Mode, known_names, named_modes
+from telemig_hpc.data.modes import SCALAR_MODES, Mode, known_names, named_modes
 from telemig_hpc.imaging.settings import ArraySettings
 from telemig_hpc.solvers.settings import SolverSettings
 
@@ -12,7 +12,7 @@ class MigrationSettings(ArraySettings):
     solver: SolverSettings = field(default_factory=SolverSettings)
 
     def __post_init__(self) -> None:
-        known_names(self.imaging.modes or (), MODES)
+        known_names(self.imaging.modes or (), SCALAR_MODES)
 
     @property
     def modes(self) -> tuple[Mode, ...]:

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from telemig_hpc.data.modes import Leg
 from telemig_hpc.imaging.layout import Layout, Task
-from telemig_hpc.imaging.modes import Leg
 from telemig_hpc.methods.rtm.condition import EventColumns, add_adjoint_source, add_products
 from telemig_hpc.methods.rtm.problem import Problem, Speeds
 from telemig_hpc.methods.rtm.sources import Sources

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from telemig_hpc.data.modes import RAY_MODES
 from telemig_hpc.methods.rays.events import RayEvent, event_shares
 from telemig_hpc.methods.rays.images import assemble_image
 from telemig_hpc.methods.rays.methods import Radon
 from telemig_hpc.methods.rays.migration import RayMigration
-from telemig_hpc.methods.rays.modes import PARAMETERS, RAY_MODES
+from telemig_hpc.methods.rays.modes import PARAMETERS
 from telemig_hpc.methods.rays.problem import RayOptions, RayProblem
 from telemig_hpc.methods.rays.reference import Column
 from telemig_hpc.methods.rays.resolution import ewald_samples
@@ -37,7 +38,7 @@ def born_events(scatterers, modes=tuple(RAY_MODES)):
     frequencies_hz = fft.rfftfreq(len(LAGS_S), 1 / 6)
     frequencies_hz = frequencies_hz[frequencies_hz < BAND.max_hz]
     shape = BAND.shape(frequencies_hz)
-    paths = {(own.source, own.is_forward, own.receiver) for own in map(RAY_MODES.get, modes)}
+    paths = {(own.source.wave, own.is_forward, own.receiver.wave) for own in map(RAY_MODES.get, modes)}
     events = []
     for slowness, azimuth in EVENTS:
         heading = np.cos(azimuth), np.sin(azimuth)

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from telemig_hpc.data.model import Model
-from telemig_hpc.methods.rays.modes import RAY_MODES, radiation_pattern
+from telemig_hpc.data.modes import RAY_MODES
+from telemig_hpc.methods.rays.modes import radiation_pattern
 from telemig_hpc.methods.rays.reference import Column, plane_wave, trace_fan
 from telemig_hpc.methods.rays.scattering import EventRays, Incidence
 from telemig_hpc.methods.rays.surface import (
@@ -106,16 +107,16 @@ def weak_interface(source, scattered_slowness, wave, parameter):
 @pytest.mark.parametrize("name", RAY_MODES)
 def test_radiation_patterns_match_weak_contrast_zoeppritz(name):
     mode = RAY_MODES[name]
-    own, other = (ROCK.vp if wave == "P" else ROCK.vs for wave in (mode.source, mode.receiver))
+    own, other = (ROCK.vp if wave == "P" else ROCK.vs for wave in (mode.source.wave, mode.receiver.wave))
     angles_deg = (100, 135, 165) if mode.is_forward else (10, 40, 75)
     for angle, parameter in product(np.radians(angles_deg), range(3)):
         a, b = elasticity.DOWN, np.array([np.sin(angle), 0, np.cos(angle)])
         n = np.cross(a, b) / np.sin(angle)
         polarised = [
             ray if wave == "P" else n if mode.is_out_of_plane else np.cross(ray, n)
-            for ray, wave in ((a, mode.source), (b, mode.receiver))
+            for ray, wave in ((a, mode.source.wave), (b, mode.receiver.wave))
         ]
-        exact = weak_interface((a / own, polarised[0]), -b / other, mode.receiver, parameter)
+        exact = weak_interface((a / own, polarised[0]), -b / other, mode.receiver.wave, parameter)
         pattern = radiation_pattern(mode, np.cos(angle), np.sin(angle), ROCK.vs / ROCK.vp)[parameter]
         born = -pattern / (2 + 2 * other / own * np.cos(angle)) * polarised[1]
         np.testing.assert_allclose(born, exact, rtol=1e-3, atol=1e-4)
@@ -126,14 +127,16 @@ def test_oblique_waves_off_dipping_interfaces_are_read_at_their_true_size(names)
     """Through both free-surface reflections, and past the critical angle of S."""
     mode, slowness, azimuth = RAY_MODES[names[0]], 0.07, 1.0
     p_x, p_y = slowness * np.cos(azimuth), slowness * np.sin(azimuth)
-    source = elasticity.incident_waves(ROCK, p_x, p_y)[0][mode.source, mode.is_forward]
-    rays = (-0.09, -0.03, 0.1) if mode.receiver == "P" else (-0.16, -0.08, 0.01, 0.1)
+    source = elasticity.incident_waves(ROCK, p_x, p_y)[0][mode.source.wave, mode.is_forward]
+    rays = (-0.09, -0.03, 0.1) if mode.receiver.wave == "P" else (-0.16, -0.08, 0.01, 0.1)
     for ray, parameter in product(rays, range(3)):
         upgoing = elasticity.plane_waves(ROCK, np.array([ray, p_y, 0]), -elasticity.DOWN)
-        up = upgoing["PS".index(mode.receiver)][0]
-        ground = elasticity.free_surface(ROCK, up, weak_interface(source, up, mode.receiver, parameter))[2]
+        up = upgoing["PS".index(mode.receiver.wave)][0]
+        ground = elasticity.free_surface(ROCK, up, weak_interface(source, up, mode.receiver.wave, parameter))[
+            2
+        ]
         parts = elasticity.on_channels(ROCK, p_x, p_y, np.stack([ground.real, ground.imag], axis=-1)[None])[0]
-        channels = (parts @ [1, 1j])[slice(1) if mode.receiver == "P" else slice(1, 3)]
+        channels = (parts @ [1, 1j])[slice(1) if mode.receiver.wave == "P" else slice(1, 3)]
         tables = [scattering(UNIFORM, name, slowness, azimuth, ray) for name in names]
         read = [(own.estimator[0, 0] @ channels).real for own in tables]
         expected = [

@@ -12,8 +12,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import Mode
 from telemig_hpc.io.earth import range_curve
-from telemig_hpc.methods.receiver.rays import Conversions, Phase, cell_middles_km, mean_speeds_km_s, trace_leg
+from telemig_hpc.methods.receiver.rays import Conversions, cell_middles_km, mean_speeds_km_s, trace_leg
 
 
 class Curvature(NamedTuple):
@@ -31,15 +32,15 @@ class Curvature(NamedTuple):
         return Conversions(conversions.lag_s + changes[..., 0], conversions.offset_km + changes[..., 1])
 
 
-def wavefront_curvature(phase: Phase, model: Model, z_km: np.ndarray) -> Curvature:
+def wavefront_curvature(phase: Mode, model: Model, z_km: np.ndarray) -> Curvature:
     """For Ps or Sp, in the model's lateral mean, with the direct wave's range from iasp91."""
-    slowness, range_km = range_curve(phase.wave)
+    slowness, range_km = range_curve(phase.incident_wave)
     tau_s = -cumulative_trapezoid(range_km, slowness, initial=0)
     legs = {}
     for wave in "PS":
         speeds = mean_speeds_km_s(model, wave, cell_middles_km(z_km))
         legs[wave] = trace_leg(slowness, np.zeros(len(slowness)), z_km, speeds)
-    converted, direct = legs[phase.last_leg], legs[phase.wave]
+    converted, direct = legs[phase.receiver.wave], legs[phase.incident_wave]
     gained_s = converted.vertical_time_s - direct.vertical_time_s
     reached_km = range_km[:, None] + converted.offset_km - direct.offset_km
     changes = np.zeros((len(slowness), len(z_km), 2))
@@ -52,7 +53,7 @@ def wavefront_curvature(phase: Phase, model: Model, z_km: np.ndarray) -> Curvatu
         own = np.interp(-range_km, -reached_km[:count, depth], branch)
         time_s = np.interp(own, branch, (tau_s + gained_s[:, depth])[:count]) + (own - slowness) * range_km
         later_s = time_s - tau_s - gained_s[:, depth]
-        changes[:, depth, 0] = later_s if phase.wave == "P" else -later_s
+        changes[:, depth, 0] = later_s if phase.incident_wave == "P" else -later_s
         offsets_km = converted.offset_km[:, depth]
         changes[:, depth, 1] = np.interp(own, branch, offsets_km[:count]) - offsets_km
     return Curvature(slowness, np.nan_to_num(changes))

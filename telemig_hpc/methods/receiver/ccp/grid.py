@@ -8,11 +8,12 @@ import numpy as np
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import neighbour_spacing_km
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import RECEIVER_MODES
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet, station_layout
 from telemig_hpc.imaging.defaults import image_extent
 from telemig_hpc.methods.receiver.ccp.binning import fresnel_radius_km
 from telemig_hpc.methods.receiver.ccp.settings import CcpStackSettings
-from telemig_hpc.methods.receiver.rays import PHASES, mean_speeds_km_s
+from telemig_hpc.methods.receiver.rays import mean_speeds_km_s
 from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.memory import check_fits, limit_bytes
 
@@ -53,7 +54,9 @@ def plan_grid(
     # The pulse's half-width in depth is 1/a over the lag per km, which is largest in slow rock.
     p_slowness, s_slowness = (1 / max(np.percentile(model.speeds(wave), 10), 1) for wave in "PS")
     rates = [
-        (PHASES[mode].p_legs * p_slowness + PHASES[mode].s_legs * s_slowness) * np.pi * frequencies_hz[mode]
+        (RECEIVER_MODES[mode].crossings("P") * p_slowness + RECEIVER_MODES[mode].crossings("S") * s_slowness)
+        * np.pi
+        * frequencies_hz[mode]
         for mode in modes
     ]
     least_km = (bottom_km - top_km) / _MOST_DEPTHS[len(lateral)]
@@ -65,7 +68,9 @@ def plan_grid(
     def radii_km(mode: str, z_km: np.ndarray) -> np.ndarray:
         if ccp.radius_km:
             return np.full(len(z_km), ccp.radius_km)
-        wavelength_km = mean_speeds_km_s(model, PHASES[mode].last_leg, z_km).clip(1) / frequencies_hz[mode]
+        wavelength_km = (
+            mean_speeds_km_s(model, RECEIVER_MODES[mode].receiver.wave, z_km).clip(1) / frequencies_hz[mode]
+        )
         return np.maximum(fresnel_radius_km(z_km - surface_km, wavelength_km), least_radius_km)
 
     shallow_km = min(radii_km(mode, np.array([0.75 * top_km + 0.25 * bottom_km]))[0] for mode in modes)
@@ -114,7 +119,11 @@ def _extent(
 
 
 def _gaussian(functions: ReceiverFunctionSet, mode: str) -> float:
-    return float(np.median(functions.records["gaussian"][functions.records["wave"] == PHASES[mode].wave]))
+    return float(
+        np.median(
+            functions.records["gaussian"][functions.records["wave"] == RECEIVER_MODES[mode].incident_wave]
+        )
+    )
 
 
 def _round_step_km(wanted_km: float, least_km: float) -> float:

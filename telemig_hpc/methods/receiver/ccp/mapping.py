@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import Mode
 from telemig_hpc.data.receiver_functions import DIRECT, ReceiverFunctionSet
 from telemig_hpc.methods.receiver.ccp.curvature import Curvature
-from telemig_hpc.methods.receiver.rays import Phase, positions_km, trace_conversions
+from telemig_hpc.methods.receiver.rays import component_of, positions_km, trace_conversions
 from telemig_hpc.methods.receiver.stacking import at_lags
 from telemig_hpc.numerics.tapers import ramp
 
@@ -17,7 +18,7 @@ from telemig_hpc.numerics.tapers import ramp
 class DepthMapping:
     """The first `lead` depths only carry the rays down from the stations to the top of the image."""
 
-    phase: Phase
+    phase: Mode
     model: Model
     z_km: np.ndarray
     lead: int = 0
@@ -40,8 +41,8 @@ def map_to_depth(mapping: DepthMapping, functions: ReceiverFunctionSet) -> tuple
     if mapping.curvature is not None:
         conversions = mapping.curvature.applied(conversions, records["slowness_s_per_km"])
     lag_s, offset_km = (values[:, mapping.lead :] for values in conversions)
-    amplitudes = phase.sign * at_lags(functions.traces[:, phase.component], functions.lags_s, lag_s)
-    if phase.component == DIRECT:
+    amplitudes = phase.polarity * at_lags(functions.traces[:, component_of(phase)], functions.lags_s, lag_s)
+    if component_of(phase) == DIRECT:
         # The direct pulse, exp(-a²t²), would swamp the shallow image.
         amplitudes *= ramp(np.nan_to_num(lag_s) * records["gaussian"][:, None], 3, 5)
     amplitudes[~(lag_s <= np.minimum(records["last_lag_s"], functions.lags_s[-1])[:, None])] = np.nan

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from pydantic import Field
 
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.modes import RECEIVER_MODES, known_names
 from telemig_hpc.data.settings import Count, Positive, Section
-from telemig_hpc.imaging.modes import known_names
-from telemig_hpc.methods.receiver.rays import PHASES
 from telemig_hpc.methods.receiver.settings import ReceiverSettings
 from telemig_hpc.solvers.settings import SolverSettings
 
@@ -53,4 +52,4 @@ class CcpStackSettings(ReceiverSettings):
 
     @property
     def modes(self) -> tuple[str, ...]:
-        return known_names(self.imaging.modes or ("Ps",), PHASES)
+        return known_names(self.imaging.modes or ("Ps",), RECEIVER_MODES)

@@ -9,17 +9,16 @@ import numpy as np
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import RECEIVER_MODES, incident_waves
 from telemig_hpc.data.receiver_functions import DIRECT, ReceiverFunctionSet
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.models import ModelSource
-from telemig_hpc.imaging.modes import incident_waves
 from telemig_hpc.methods.receiver.ccp.binning import Binned, CcpBinning, bin_depths
 from telemig_hpc.methods.receiver.ccp.curvature import wavefront_curvature
 from telemig_hpc.methods.receiver.ccp.grid import CcpGrid, plan_grid
 from telemig_hpc.methods.receiver.ccp.mapping import DepthMapping, Samples, map_to_depth
 from telemig_hpc.methods.receiver.ccp.settings import CcpStackSettings
 from telemig_hpc.methods.receiver.making import functions_of, map_functions
-from telemig_hpc.methods.receiver.rays import PHASES
 from telemig_hpc.methods.receiver.stacking import record_weights
 from telemig_hpc.parallel.context import Context
 
@@ -68,14 +67,16 @@ def solve_ccp(setup: CcpSetup, context: Context) -> Image:
 
 
 def _stack(setup: CcpSetup, mode: str, events: tuple[str, ...], context: Context) -> Binned:
-    settings, phase, model, grid = setup.settings.ccp, PHASES[mode], setup.model, setup.grid
-    functions = setup.functions.of_wave(phase.wave)
+    settings, phase, model, grid = setup.settings.ccp, RECEIVER_MODES[mode], setup.model, setup.grid
+    functions = setup.functions.of_wave(phase.incident_wave)
     records = functions.records
     is_curved = (
         grid.z_km[-1] > _PLANE_WAVE_DEPTH_KM if settings.own_slowness is None else settings.own_slowness
     )
     context.derived["ccp.own_slowness"] = bool(is_curved)
-    curvature = wavefront_curvature(phase, model, grid.ray_z_km) if is_curved and phase.p_legs < 0 else None
+    curvature = (
+        wavefront_curvature(phase, model, grid.ray_z_km) if is_curved and phase.crossings("P") < 0 else None
+    )
     lead = len(grid.ray_z_km) - len(grid.z_km)
     mapping = DepthMapping(phase, model, grid.ray_z_km, lead, settings.earth_flattening, curvature)
     parts, lost = zip(

@@ -3,10 +3,11 @@ import pytest
 from obspy.taup import TauPyModel
 
 from telemig_hpc.data.model import Model
+from telemig_hpc.data.modes import RECEIVER_MODES
 from telemig_hpc.data.receiver_functions import new_records
 from telemig_hpc.io.earth import reference_model
 from telemig_hpc.methods.receiver.ccp.curvature import wavefront_curvature
-from telemig_hpc.methods.receiver.rays import PHASES, positions_km, trace_conversions
+from telemig_hpc.methods.receiver.rays import positions_km, trace_conversions
 from tests.layered_runs import lags_s
 
 
@@ -23,7 +24,9 @@ def ray(slowness, elevation_km=0.0):
 def test_lags_and_points_in_uniform_rock(mode):
     model = Model(np.zeros(1), np.zeros(1), np.full((1, 1), 6.0), np.full((1, 1), 3.4))
     records = ray(0.07, elevation_km=2.3)
-    found = trace_conversions(PHASES[mode], records, model, np.arange(-4, 40.5, 0.5), is_spherical=False)
+    found = trace_conversions(
+        RECEIVER_MODES[mode], records, model, np.arange(-4, 40.5, 0.5), is_spherical=False
+    )
     assert np.isnan(found.lag_s[0, :4]).all() and np.isfinite(found.lag_s[0, 4:]).all()
     assert found.lag_s[0, -1] == pytest.approx(lags_s(0.07, 42.3)[mode])
     angle = np.arcsin(0.07 * (6.0 if mode == "PpPp" else 3.4))
@@ -33,7 +36,9 @@ def test_lags_and_points_in_uniform_rock(mode):
 def test_a_ray_takes_the_speeds_on_the_side_of_its_source():
     vs_km_s = np.array([[3.0, 3.6]])
     model = Model(np.array([-0.01, 0.01]), np.zeros(1), np.full((1, 2), 6.0), vs_km_s)
-    found = trace_conversions(PHASES["Ps"], ray(0.07), model, np.arange(0, 40.5, 0.5), is_spherical=False)
+    found = trace_conversions(
+        RECEIVER_MODES["Ps"], ray(0.07), model, np.arange(0, 40.5, 0.5), is_spherical=False
+    )
     assert found.lag_s[0, -1] == pytest.approx(lags_s(0.07, vs=3.0)["Ps"], abs=0.01)
 
 
@@ -42,9 +47,11 @@ def test_a_ray_takes_the_speeds_on_the_side_of_its_source():
     [("Ps", "P410s", 67), ("Ps", "P660s", 40), ("Ps", "P660s", 67), ("Ps", "P660s", 88), ("Sp", "S410p", 80)],
 )
 def test_the_transition_zone_comes_at_taups_time_and_place(mode, name, distance_deg):
-    phase, depth_km = PHASES[mode], float(name[1:4])
+    phase, depth_km = RECEIVER_MODES[mode], float(name[1:4])
     taup = TauPyModel("iasp91")
-    direct, converted = (taup.get_pierce_points(33, distance_deg, [each])[0] for each in (phase.wave, name))
+    direct, converted = (
+        taup.get_pierce_points(33, distance_deg, [each])[0] for each in (phase.incident_wave, name)
+    )
     z_km = np.arange(0, depth_km + 0.5, 1.0)
     model = reference_model("iasp91", np.zeros(1), np.arange(0.25, 700, 0.5))
     records = ray(direct.ray_param / 6371)

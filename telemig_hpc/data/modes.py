@@ -1,4 +1,4 @@
-"""The scattering modes of Burdick et al. (2014), §4.6, as pairs of fields launched from the surface."""
+"""The one table of scattering modes (Bostock et al. 2001, Table 1; Burdick et al. 2014, §4.6)."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -22,21 +22,46 @@ class Leg(NamedTuple):
 INCIDENT_P = Leg("P", is_scattered=False, is_upgoing=True)
 REFLECTED_P = Leg("P", is_scattered=False, is_upgoing=False)
 REFLECTED_S = Leg("S", is_scattered=False, is_upgoing=False)
+INCIDENT_S = Leg("S", is_scattered=False, is_upgoing=True)
 SCATTERED_P = Leg("P", is_scattered=True, is_upgoing=True)
 SCATTERED_S = Leg("S", is_scattered=True, is_upgoing=True)
 
 
 class Mode(NamedTuple):
-    """`polarity` is the arrival's sign, against a positive direct P, from a flat downward increase."""
+    """The `source` leg reaches the scatterer, and the `receiver` leg leaves it for the station.
+
+    `polarity` is the arrival's sign, against a positive direct P, from a flat downward increase of velocity.
+    It is 0 for the modes that a flat interface does not put on a channel of their own. That of Sp is the
+    sign in a receiver function, which is reversed in time and sign.
+    """
 
     name: str
     source: Leg
     receiver: Leg
     polarity: int
+    is_out_of_plane: bool = False
+
+    @property
+    def incident_wave(self) -> str:
+        """The wave, "P" or "S", that comes from the earthquake, for which the mode is named."""
+        return self.name[0]
 
     @property
     def is_converted(self) -> bool:
-        return self.receiver.wave == "S"
+        return self.receiver.wave != self.incident_wave
+
+    @property
+    def is_forward(self) -> bool:
+        """Whether the incident wave scatters on its way up, and not after its reflection at the surface."""
+        return self.source.is_upgoing
+
+    def crossings(self, wave: str) -> int:
+        """How many vertical times of wave "P" or "S", from the scatterer up, make the mode's lag.
+
+        Sp comes before S, and its lag counts backwards.
+        """
+        count = (self.receiver.wave == wave) + self.source_sign * (self.source.wave == wave)
+        return count if self.incident_wave == "P" else -count
 
     @property
     def source_sign(self) -> int:
@@ -48,15 +73,24 @@ class Mode(NamedTuple):
         return slowness_s_per_km[self.receiver.wave] + self.source_sign * slowness_s_per_km[self.source.wave]
 
 
-MODES = {
+MODE_TABLE = {
     mode.name: mode
     for mode in (
-        Mode("PpPp", REFLECTED_P, SCATTERED_P, -1),
+        Mode("Pp", INCIDENT_P, SCATTERED_P, 0),
         Mode("Ps", INCIDENT_P, SCATTERED_S, 1),
+        Mode("PpPp", REFLECTED_P, SCATTERED_P, -1),
         Mode("PpPs", REFLECTED_P, SCATTERED_S, 1),
+        Mode("PpSp", REFLECTED_S, SCATTERED_P, 0),
         Mode("PpSs", REFLECTED_S, SCATTERED_S, -1),
+        Mode("PpSh", REFLECTED_S, SCATTERED_S, 0, is_out_of_plane=True),
+        Mode("Sp", INCIDENT_S, SCATTERED_P, 1),
     )
 }
+# Those that each family of methods takes, in the order of its results.
+SCALAR_MODES = {name: MODE_TABLE[name] for name in ("PpPp", "Ps", "PpPs", "PpSs")}
+RAY_MODES = {name: mode for name, mode in MODE_TABLE.items() if mode.incident_wave == "P"}
+RECEIVER_MODES = {name: MODE_TABLE[name] for name in ("Ps", "PpPs", "PpSs", "PpPp", "Sp")}
+ELASTIC_MODES = {name: MODE_TABLE[name] for name in ("Ps", "Sp")}
 
 
 def known_names(
@@ -69,7 +103,7 @@ def known_names(
 
 
 def named_modes(names: Sequence[str]) -> tuple[Mode, ...]:
-    return tuple(MODES[name] for name in known_names(names, MODES))
+    return tuple(SCALAR_MODES[name] for name in known_names(names, SCALAR_MODES))
 
 
 def legs_by_wave(modes: Sequence[Mode]) -> dict[str, list[Leg]]:
