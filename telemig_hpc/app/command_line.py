@@ -86,11 +86,11 @@ def _dispatch(argv: list[str], is_whole_process: bool) -> int:
     parser.add_argument("--version", action="version", version=f"telemig-hpc {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in (VERBS | TOOLS).items():
-        own = commands.add_parser(name, help=summary, description=summary)
+        command = commands.add_parser(name, help=summary, description=summary)
         if name in VERBS:
-            add_run_arguments(own)
+            add_run_arguments(command)
         elif argv[:1] == [name]:
-            import_module(f"telemig_hpc.app.tools.{name}").add_arguments(own)
+            import_module(f"telemig_hpc.app.tools.{name}").add_arguments(command)
     arguments = parser.parse_args(argv)
     if arguments.command in _MASTER_ALONE and launcher_rank() > 0:
         return 0

@@ -155,8 +155,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _check_names(name: str, section: Any, where: str) -> None:
-    known = {own: list(kind.model_fields) for own, kind in section_types().items()}
-    everything = [f"{own}.{key}" for own, keys in known.items() for key in keys]
+    known = {other: list(kind.model_fields) for other, kind in section_types().items()}
+    everything = [f"{other}.{key}" for other, keys in known.items() for key in keys]
     if not isinstance(section, Mapping):
         if name in known:
             raise InputError(f"{where}{name} is a section: write [{name}], and its keys below it")
@@ -174,7 +174,7 @@ def _check_names(name: str, section: Any, where: str) -> None:
 
 def _nearest(name: str, key: str, everything: list[str]) -> str:
     def likeness(candidate: str) -> float:
-        own_name, own_key = candidate.split(".")
-        return difflib.SequenceMatcher(None, key.lower(), own_key).ratio() + 0.25 * (own_name == name)
+        its_section, its_key = candidate.split(".")
+        return difflib.SequenceMatcher(None, key.lower(), its_key).ratio() + 0.25 * (its_section == name)
 
     return max(everything, key=likeness)

@@ -51,7 +51,7 @@ def export(
             raise InputError(f"--profile: {error}") from None
     folder = Path(out) if out else paths[0].parent / "export"
     targets = {path: [folder / f"{path.stem}{suffix}" for suffix in _WRITERS] for path in paths}
-    written = [target for own in targets.values() for target in own]
+    written = [target for listed in targets.values() for target in listed]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is not a folder")
     ledger = Ledger(folder)
@@ -85,8 +85,8 @@ def export(
         gridded[path] = Gridded(axes, fields, placed)
     folder.mkdir(parents=True, exist_ok=True)
     with ledger:
-        for path, own in targets.items():
-            for target in own:
+        for path, written_paths in targets.items():
+            for target in written_paths:
                 _WRITERS[target.suffix](target, gridded[path])
     return written
 
@@ -112,7 +112,8 @@ def _kind(path: Path) -> str:
 def _model(path: Path) -> tuple[dict[str, np.ndarray], Fields]:
     model = read_model(path)
     fields = {
-        name: (own, "km/s" if name.endswith("km_s") else "g/cm3") for name, own in model.properties.items()
+        name: (values, "km/s" if name.endswith("km_s") else "g/cm3")
+        for name, values in model.properties.items()
     }
     if model.vs_km_s is not None:
         fields["vp_vs"] = model.vp_km_s / np.where(model.vs_km_s > 0, model.vs_km_s, np.nan), "1"
@@ -130,18 +131,21 @@ def _image(path: Path) -> tuple[dict[str, np.ndarray], Fields]:
         fields["illumination"] = image.illumination, "1"
     if image.mode_images is not None and len(image.modes) > 1:
         fields |= {
-            f"image_{mode}": (own, "1") for mode, own in zip(image.modes, image.mode_images, strict=True)
+            f"image_{mode}": (section, "1")
+            for mode, section in zip(image.modes, image.mode_images, strict=True)
         }
     fields |= {name: (extra.values, extra.units) for name, extra in image.extras.items()}
     axes = named_axes(image.z_km, image.y_km, image.x_km)
-    return axes, {quote(name, safe=""): own for name, own in fields.items()}
+    return axes, {quote(name, safe=""): field_values for name, field_values in fields.items()}
 
 
 def _gradient(path: Path) -> tuple[dict[str, np.ndarray], Fields]:
     gradient = read_gradient(path)
     axes = named_axes(gradient.z_km, gradient.y_km, gradient.x_km)
     names = ("kernel_ln_vp", "kernel_ln_vp_vs")
-    return axes, {name: (own, f"1/km{len(axes)}") for name, own in zip(names, gradient.kernel, strict=False)}
+    return axes, {
+        name: (kernel, f"1/km{len(axes)}") for name, kernel in zip(names, gradient.kernel, strict=False)
+    }
 
 
 _READERS = {"model": _model, "image": _image, "gradient": _gradient}

@@ -44,7 +44,7 @@ class PastRun:
         self.config = without_products(config, folder, self.record["verb"])
 
     @property
-    def _own_survey(self) -> Path | None:
+    def _written_survey(self) -> Path | None:
         path = self.folder / "survey.h5"
         return path if path.name in self.record["files"] and path.is_file() else None
 
@@ -52,12 +52,12 @@ class PastRun:
     def has_survey(self) -> bool:
         data = self.config.data
         is_named = bool(data.survey or data.waveforms) and self.record["verb"] != "annihilate"
-        return is_named or self._own_survey is not None
+        return is_named or self._written_survey is not None
 
     @cached_property
     def survey(self) -> Survey:
-        if self._own_survey:
-            return map_survey(self._own_survey)
+        if self._written_survey:
+            return map_survey(self._written_survey)
         modes = self.config.imaging.modes or ()
         if self.record["verb"] not in ("ccp", "elastic") or not modes:
             modes = ("Ps",)

@@ -183,18 +183,18 @@ _ARGUMENTS = """
 """
 
 
-def open_folder(name: str, own: Verb[Any], config: Config, out: Path, overwrite: bool) -> RunFolder:
+def open_folder(name: str, function: Verb[Any], config: Config, out: Path, overwrite: bool) -> RunFolder:
     """Raises InputError if `out` is in use, or holds another run."""
     narrowed = without_products(config, out, name)
-    identity = Identity(narrowed, own.sections)
+    identity = Identity(narrowed, function.sections)
     record = {
         "verb": name,
         "identity": identity.values,
         "config": config.model_dump(mode="json"),
         "versions": versions(),
     }
-    inputs, further = input_files(narrowed, own.sections), further_names(name, config)
-    return RunFolder(out, record, own.outputs, inputs, overwrite, further, identity.changes_since)
+    inputs, further = input_files(narrowed, function.sections), further_names(name, config)
+    return RunFolder(out, record, function.outputs, inputs, overwrite, further, identity.changes_since)
 
 
 def default_folder(config: ConfigSource, verb_name: str) -> Path:

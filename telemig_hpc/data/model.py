@@ -77,15 +77,17 @@ class Model:
     def at(self, values: np.ndarray, z_km: np.ndarray, y_km: np.ndarray, x_km: np.ndarray) -> np.ndarray:
         """An array on this model's axes, linearly interpolated to points. A 2-D model ignores y."""
         points = np.broadcast_arrays(*((z_km, x_km) if self.y_km is None else (z_km, y_km, x_km)))
-        positions = [np.interp(p, own, np.arange(len(own))) for own, p in zip(self.axes, points, strict=True)]
+        positions = [
+            np.interp(p, axis, np.arange(len(axis))) for axis, p in zip(self.axes, points, strict=True)
+        ]
         return ndimage.map_coordinates(values, positions, order=1, mode="nearest")
 
     def sample(self, values: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         """An array on this model's axes, linearly interpolated onto others."""
-        for dimension, (own, new) in enumerate(zip(self.axes, axes, strict=True)):
-            position = np.interp(new, own, np.arange(len(own)))
+        for dimension, (axis, new) in enumerate(zip(self.axes, axes, strict=True)):
+            position = np.interp(new, axis, np.arange(len(axis)))
             below = position.astype(int)
-            above = np.minimum(below + 1, len(own) - 1)
+            above = np.minimum(below + 1, len(axis) - 1)
             share = (position - below).reshape((-1,) + (1,) * (values.ndim - dimension - 1))
             values = values.take(below, dimension) * (1 - share) + values.take(above, dimension) * share
         return values

@@ -218,8 +218,8 @@ def write_receiver_functions(
     stacks: Mapping[str, Stacks] | None = None,
 ) -> None:
     """Write a `telemig-rf` file atomically. `corrected` holds the traces after moveout correction."""
-    own = {"rotation": functions.rotation, **profile_attributes(functions)}
-    with files.create_hdf5(path, "rf", {**attributes, **own}) as file:
+    fixed = {"rotation": functions.rotation, **profile_attributes(functions)}
+    with files.create_hdf5(path, "rf", {**attributes, **fixed}) as file:
         files.write_axis(file, "record", np.arange(len(functions.records)))
         files.write_axis(file, "component", COMPONENTS)
         files.write_axis(file, "lag_s", functions.lags_s, "s")

@@ -193,7 +193,7 @@ def event_fields(survey: Survey) -> dict[str, Any]:
     """Every field that runs over the events and is set."""
     names = [name for name, (axes, _) in (REQUIRED_ARRAYS | OPTIONAL_ARRAYS).items() if axes[0] == "event"]
     values = {name: getattr(survey, name) for name in ("traces", "events", "incident_phases", *names)}
-    return {name: own for name, own in values.items() if own is not None}
+    return {name: array for name, array in values.items() if array is not None}
 
 
 def _take(values: Any, indices: Sequence[int]) -> Any:
@@ -274,8 +274,8 @@ def _labels(file: h5py.File, name: str) -> tuple[str, ...]:
 
 def write_survey(path: str | Path, survey: Survey, attributes: files.Attributes | None = None) -> None:
     """Write a `telemig-survey` file atomically."""
-    own = {"sample_interval_s": survey.sample_interval_s, **profile_attributes(survey)}
-    with files.create_hdf5(path, "survey", {**(attributes or {}), **own}) as file:
+    fixed = {"sample_interval_s": survey.sample_interval_s, **profile_attributes(survey)}
+    with files.create_hdf5(path, "survey", {**(attributes or {}), **fixed}) as file:
         files.write_axis(file, "event", survey.events)
         files.write_axis(file, "station", survey.stations)
         files.write_axis(file, "component", survey.components)

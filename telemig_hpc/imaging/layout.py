@@ -111,7 +111,7 @@ def plan_layout(
         frequencies_hz=frequencies,
         longest_lag_s=_RECORD_MARGIN * lag_s + band.period_s,
         grids=tuple(Grid.covering(extent, finest_km * _GRID_RATIO**level) for level in used),
-        grid_of={wave: np.searchsorted(used, own) for wave, own in levels.items()},
+        grid_of={wave: np.searchsorted(used, wave_levels) for wave, wave_levels in levels.items()},
         sharing_error=sharing_error,
     )
 

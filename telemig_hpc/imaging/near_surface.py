@@ -19,7 +19,7 @@ _STEP_KM = 0.02
 
 @dataclass(frozen=True)
 class NearSurface:
-    """`replaced` is `model` with its slow cover speeded up; they agree below `base_km`."""
+    """`replaced` is `model` with its slow sediments speeded up; they agree below `base_km`."""
 
     model: Model
     replaced: Model
@@ -32,12 +32,12 @@ class NearSurface:
         speeds, base_km = {}, datum_km
         column = (np.linspace(datum_km, bottom_km, 100), *model.axes[1:])
         for wave in "PS":
-            own = model.speeds(wave)
-            floor = _SLOWEST_SHARE * np.median(model.sample(own, column))
-            cover = np.logical_and.accumulate(own < floor, axis=0)
-            speeds[wave] = np.where(cover, floor, own)
-            if rows := int(cover.sum(axis=0).max()):
-                base_km = max(base_km, model.z_km[min(rows, len(own) - 1)])
+            given = model.speeds(wave)
+            floor = _SLOWEST_SHARE * np.median(model.sample(given, column))
+            is_sediment = np.logical_and.accumulate(given < floor, axis=0)
+            speeds[wave] = np.where(is_sediment, floor, given)
+            if rows := int(is_sediment.sum(axis=0).max()):
+                base_km = max(base_km, model.z_km[min(rows, len(given) - 1)])
         speeds["S"] = np.minimum(speeds["S"], speeds["P"] / 1.2)
         return cls(model, replace(model, vp_km_s=speeds["P"], vs_km_s=speeds["S"]), datum_km, base_km)
 

@@ -78,7 +78,7 @@ def _wave_extent(survey: Survey, image_extent: Extent) -> Extent:
     reach_km = bottom_km - top_km
     stations = (survey.station_y_km, survey.station_x_km)[-len(lateral) :]
     sideways = (
-        (min(low, max(own.min(), low - reach_km)), max(high, min(own.max(), high + reach_km)))
-        for (low, high), own in zip(lateral, stations, strict=True)
+        (min(low, max(places_km.min(), low - reach_km)), max(high, min(places_km.max(), high + reach_km)))
+        for (low, high), places_km in zip(lateral, stations, strict=True)
     )
     return (top_km, bottom_km), *sideways

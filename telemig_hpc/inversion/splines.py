@@ -46,10 +46,10 @@ class SplineField:
     def matrices(self, points: Sequence[np.ndarray]) -> list[sparse.csr_array]:
         """For each axis, the (point, spline) values at its own points."""
         matrices = []
-        for axis, target, own in zip(self.axes, self.targets, points, strict=True):
-            matrix = axis.matrix(own)
+        for axis, target, coordinates in zip(self.axes, self.targets, points, strict=True):
+            matrix = axis.matrix(coordinates)
             if target is not None:
-                inside = np.minimum(own - target[0], target[1] - own)
+                inside = np.minimum(coordinates - target[0], target[1] - coordinates)
                 matrix = sparse.csr_array(sparse.diags_array(ramp(inside, 0, axis.spacing / 2)) @ matrix)
             matrices.append(matrix)
         return matrices

@@ -123,7 +123,8 @@ def _check_offsets(distances: np.ndarray, offsets: np.ndarray, factors: np.ndarr
     if not given.any():
         return
     agreeing = (
-        np.isclose(distances, own, rtol=0.2, atol=1)[given].mean() for own in (offsets, offsets * factors)
+        np.isclose(distances, lengths, rtol=0.2, atol=1)[given].mean()
+        for lengths in (offsets, offsets * factors)
     )
     if max(agreeing) < 0.5:
         ratio = np.median(distances[given] / offsets[given])

@@ -51,9 +51,9 @@ class Shots:
         """Runs of live traces, and their (trace, time) samples, scaled to at most one."""
         with _opened(self.path) as file:
             for first, traces in _blocks(file):
-                own = slice(*np.searchsorted(self.numbers, [first, first + len(traces)]))
-                if own.stop > own.start:
-                    yield own, (traces[self.numbers[own] - first] / self.largest).astype(np.float32)
+                in_block = slice(*np.searchsorted(self.numbers, [first, first + len(traces)]))
+                if in_block.stop > in_block.start:
+                    yield in_block, (traces[self.numbers[in_block] - first] / self.largest).astype(np.float32)
 
 
 def read_shots(path: str | Path, placement: Placement | None = None) -> Shots:
@@ -63,9 +63,9 @@ def read_shots(path: str | Path, placement: Placement | None = None) -> Shots:
         samples, largest = len(file.samples), 0.0
         spectrum = np.zeros(samples // 2 + 1)
         for first, traces in _blocks(file):
-            own = is_live[first : first + len(traces)]
-            own &= np.isfinite(traces).all(axis=1) & traces.any(axis=1)
-            live = traces[own].astype(float)
+            is_used = is_live[first : first + len(traces)]
+            is_used &= np.isfinite(traces).all(axis=1) & traces.any(axis=1)
+            live = traces[is_used].astype(float)
             largest = max(largest, abs(live).max(initial=0))
             spectrum += abs(fft.rfft(live - live.mean(axis=1, keepdims=True))).sum(axis=0)
         numbers = np.flatnonzero(is_live)

@@ -78,10 +78,11 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that this file shows to be decimal. 1,234 and 1.234 show nothing by themselves."""
-        cells = [cell for _, own in self.rows for cell in own if _number(cell) is not None]
+        cells = [cell for _, row_cells in self.rows for cell in row_cells if _number(cell) is not None]
         plain = [cell for cell in cells if not any(_is_grouped(cell, mark) for mark in ".,")]
         shown, used = (
-            {mark for cell in own for mark in re.findall("[.,]", cell)[-1:]} for own in (plain, cells)
+            {mark for cell in row_cells for mark in re.findall("[.,]", cell)[-1:]}
+            for row_cells in (plain, cells)
         )
         return shown or used
 
@@ -129,7 +130,9 @@ def is_number(text: str) -> bool:
 def _lines(text: str) -> list[str]:
     """A quoted cell may run over several lines. They are joined, and empty ones keep the numbering."""
     marked = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text)
-    return [own for line in marked.split("\n") for own in (line.replace("\0", " "), *[""] * line.count("\0"))]
+    return [
+        piece for line in marked.split("\n") for piece in (line.replace("\0", " "), *[""] * line.count("\0"))
+    ]
 
 
 def _has_number(cells: list[str]) -> bool:

@@ -39,10 +39,10 @@ class Communicator:
         raise StoppedError
 
     def _vote(self, to_stop: bool, is_last: bool = False) -> None:
-        votes = own = np.array([to_stop, is_last], np.intc)
+        votes = mine = np.array([to_stop, is_last], np.intc)
         if self._mpi is not None and not self.has_stopped:
-            votes = np.empty_like(own)
-            request = self._mpi.Iallreduce(own, votes)
+            votes = np.empty_like(mine)
+            request = self._mpi.Iallreduce(mine, votes)
             while not request.Test():
                 time.sleep(0.0005)
         if self.has_stopped or (votes[0] and not votes[1]):
@@ -92,19 +92,19 @@ class Communicator:
         values = np.ascontiguousarray(values, np.float64)
         if self._mpi is None:
             return values
-        own = np.empty((counts[self.rank], *values.shape[1:]))
+        mine = np.empty((counts[self.rank], *values.shape[1:]))
         self.wait()
-        self._mpi.Reduce_scatter(values, own, _element_counts(values, counts))
-        return own
+        self._mpi.Reduce_scatter(values, mine, _element_counts(values, counts))
+        return mine
 
-    def join(self, own: np.ndarray, counts: list[int]) -> np.ndarray:
+    def join(self, mine: np.ndarray, counts: list[int]) -> np.ndarray:
         """All ranks' rows in rank order, on every rank: the adjoint of `sum_and_deal`."""
-        own = np.ascontiguousarray(own, np.float64)
+        mine = np.ascontiguousarray(mine, np.float64)
         if self._mpi is None:
-            return own
-        joined = np.empty((sum(counts), *own.shape[1:]))
+            return mine
+        joined = np.empty((sum(counts), *mine.shape[1:]))
         self.wait()
-        self._mpi.Allgatherv(own, [joined, _element_counts(own, counts)])
+        self._mpi.Allgatherv(mine, [joined, _element_counts(mine, counts)])
         return joined
 
     def split(self, size: int) -> Group:

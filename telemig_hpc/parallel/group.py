@@ -33,7 +33,7 @@ class Group:
     def shares(self, count: int) -> list[int]:
         return equal_shares(count, self.size)
 
-    def own(self, count: int) -> slice:
+    def my_part(self, count: int) -> slice:
         """This rank's consecutive share of some items. It is empty if there are too few."""
         shares = self.shares(count)
         return slice(sum(shares[: self.rank]), sum(shares[: self.rank + 1]))

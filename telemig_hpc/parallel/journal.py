@@ -77,8 +77,8 @@ class Pass(Generic[Item]):
             with stopping.deferred():
                 began = time.monotonic()
                 yield self._until(items, began + interval_s)
-                own = np.array([self._left, stopping.is_asked(), time.monotonic() - began])
-                left, asked, worked_s = self._communicator.sum(own)
+                status = np.array([self._left, stopping.is_asked(), time.monotonic() - began])
+                left, asked, worked_s = self._communicator.sum(status)
                 is_long = is_long or bool(left or asked)
                 if is_long:
                     self._save(self._place)
@@ -105,7 +105,7 @@ class Pass(Generic[Item]):
             yield item
 
     def _save(self, place: JournalPlace) -> None:
-        done, *totals = (self._communicator.sum_on_master(own) for own in (self.done, *self._sums))
+        done, *totals = (self._communicator.sum_on_master(part) for part in (self.done, *self._sums))
         if done is None or not done.any():
             return
         done = done > 0 if self.earlier is None else (done > 0) | self.earlier
@@ -125,7 +125,7 @@ class Pass(Generic[Item]):
             except InputError as error:
                 log.warning("%s; its tasks are done again", error)
                 continue
-            errors, sizes = (np.linalg.norm(own, axis=1) for own in (stored["sketch"] - sketch, sketch))
+            errors, sizes = (np.linalg.norm(rows, axis=1) for rows in (stored["sketch"] - sketch, sketch))
             if np.all(errors <= _SAME * sizes):
                 for number, total in enumerate(self._sums):
                     total += stored["sums"][str(number)]

@@ -64,8 +64,11 @@ def _group_limits() -> Iterator[int]:
     """Of the control groups, in either version, that this process is in, and of those around them."""
     lines = _OWN_GROUPS.read_text().splitlines() if os.access(_OWN_GROUPS, os.R_OK) else []
     for group in {Path(), *(Path(line.split(":", 2)[-1].lstrip("/")) for line in lines)}:
-        for own in (group, *group.parents):
-            for path in (_GROUPS / own / "memory.max", _GROUPS / "memory" / own / "memory.limit_in_bytes"):
+        for folder in (group, *group.parents):
+            for path in (
+                _GROUPS / folder / "memory.max",
+                _GROUPS / "memory" / folder / "memory.limit_in_bytes",
+            ):
                 if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
                     yield int(text)
 

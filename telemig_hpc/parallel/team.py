@@ -60,8 +60,8 @@ class Team:
                 return outcome
 
     def _map(self, function: Callable[[Any], Any]) -> list[Any]:
-        own, self._shares = self._communicator.scatter(self._shares), None
-        return self._report(lambda: [function(item) for item in own])
+        mine, self._shares = self._communicator.scatter(self._shares), None
+        return self._report(lambda: [function(item) for item in mine])
 
     def _create(self, factory: Callable[..., Any], arguments: tuple, keywords: dict) -> list[Any]:
         return self._report(lambda: self._members.append(factory(self._communicator, *arguments, **keywords)))

@@ -65,7 +65,7 @@ class ColumnPreconditioner:
         """An approximate solution, from this rank's rows of a source to its rows of the field."""
         values = source.reshape(self._in_modes[0], *self._shape[1:])
         for axis, strips in enumerate(self._strips, 1):
-            moves = [(own.to_modes, own.nodes, own.modes) for own in strips]
+            moves = [(strip.to_modes, strip.nodes, strip.modes) for strip in strips]
             values = _transform(values, axis, self._in_modes[axis], moves)
         values = self._by_modes(values)
         for depth in range(1, len(values)):
@@ -76,7 +76,7 @@ class ColumnPreconditioner:
             values[depth] -= self._multipliers[depth] * values[depth + 1]
         values = self._group.to_rows(values, self._planes, self._modes).reshape(self._in_modes)
         for axis, strips in reversed(list(enumerate(self._strips, 1))):
-            moves = [(own.to_nodes, own.modes, own.nodes) for own in strips]
+            moves = [(strip.to_nodes, strip.modes, strip.nodes) for strip in strips]
             values = _transform(values, axis, self._shape[axis], moves)
         return values.ravel()
 
@@ -91,7 +91,7 @@ class ColumnPreconditioner:
         """
         lateral = self._shape[1:]
         strides = np.cumprod((1, *lateral[::-1]))[::-1]
-        first = self._group.own(self._shape[0]).start * strides[0]
+        first = self._group.my_part(self._shape[0]).start * strides[0]
         symbol = np.zeros(self._in_modes, complex)
         for moves in product((-1, 0, 1), repeat=len(lateral)):
             offset, entries = first + strides @ (step, *moves), np.zeros(rows.shape[0], complex)
@@ -99,8 +99,8 @@ class ColumnPreconditioner:
             entries[max(-offset, 0) :][: len(diagonal)] = diagonal
             values = entries.reshape(self._in_modes[0], *lateral)
             for axis, (strips, move) in enumerate(zip(self._strips, moves, strict=True), 1):
-                means = np.tensordot(values, np.array([own.averaging for own in strips]), (axis, 1))
-                spread = linalg.block_diag(*(1 + abs(move) * own.eigenvalues / 2 for own in strips))
+                means = np.tensordot(values, np.array([strip.averaging for strip in strips]), (axis, 1))
+                spread = linalg.block_diag(*(1 + abs(move) * strip.eigenvalues / 2 for strip in strips))
                 values = np.moveaxis(means @ spread, -1, axis)
             symbol += values
         return symbol

@@ -46,13 +46,13 @@ def solve_cost(shape: tuple[int, ...], settings: SolverSettings) -> Cost:
     """`settings` name a back end, a method and a group size."""
     nodes, ranks = math.prod(shape), settings.group_size or 1
     entries = 3 ** len(shape) * nodes
-    own_entries = entries * math.ceil(shape[0] / ranks) / shape[0]
-    matrix, assembly = _MATRIX_BYTES * own_entries, _ASSEMBLY_BYTES * own_entries
+    rank_entries = entries * math.ceil(shape[0] / ranks) / shape[0]
+    matrix, assembly = _MATRIX_BYTES * rank_entries, _ASSEMBLY_BYTES * rank_entries
     speed_up = min(ranks, shape[0]) ** _SCALING[settings.method]
     if settings.method == "iterative":
-        own_nodes, iteration_s = own_entries * nodes / entries, 70e-9 * nodes + 3e-9 * entries
+        rank_nodes, iteration_s = rank_entries * nodes / entries, 70e-9 * nodes + 3e-9 * entries
         column_s = iteration_s * expected_iterations(shape, settings.tolerance) / speed_up
-        return Cost(70e-9 * entries / speed_up, column_s, matrix + 50 * own_nodes, assembly + 32 * nodes)
+        return Cost(70e-9 * entries / speed_up, column_s, matrix + 50 * rank_nodes, assembly + 32 * nodes)
     counts, size = dissection_counts(shape), field_itemsize(settings)
     if settings.backend == "embedded":
         factor_s = 30e-9 * entries + size / 8 * (5e-9 * counts.values + 0.1e-9 * counts.multiplications)
@@ -85,7 +85,7 @@ def _counts(box: tuple[tuple[int, bool, bool], ...]) -> Counts:
     """For each axis, a box has its nodes, and whether a plane borders it before and after them."""
     nodes = math.prod(side[0] for side in box)
     border = math.prod(map(sum, box)) - nodes
-    axis = max(range(len(box)), key=lambda own: box[own][0])
+    axis = max(range(len(box)), key=lambda index: box[index][0])
     count, before, after = box[axis]
     first = second = Counts(0, 0, 0, 0)
     if nodes > LEAF_NODES and count > 2:

@@ -43,8 +43,10 @@ def _leaner(work: Workload, least: SolverSettings) -> str:
     """What would save much memory, if there were PETSc, or more ranks, or the settings allowed it."""
     ways, needed_bytes = [], work.least_bytes(least)
     for size in (least.group_size or 1, _LARGE_GROUP):
-        own = work.least_bytes(least.changed(backend="petsc", method="iterative", group_size=size))
-        if own < 0.8 * needed_bytes:
-            ways.append(f"{own / 1e9:.3g} GB" + f" in groups of {size} ranks" * (size > 1))
-            needed_bytes = own
+        iterative_bytes = work.least_bytes(
+            least.changed(backend="petsc", method="iterative", group_size=size)
+        )
+        if iterative_bytes < 0.8 * needed_bytes:
+            ways.append(f"{iterative_bytes / 1e9:.3g} GB" + f" in groups of {size} ranks" * (size > 1))
+            needed_bytes = iterative_bytes
     return f'. With PETSc, solver.method = "iterative" needs {", or ".join(ways)}' if ways else ""

@@ -125,16 +125,16 @@ def _varying_km(model: Model, axis: int) -> tuple[float, float] | None:
     """The span of an axis, outside which the model is as at its ends. None if it is the same all along."""
     speeds, nodes_km = np.moveaxis(model.vp_km_s, axis, 0), model.axes[axis]
     after, before = (
-        np.flatnonzero([abs(own / speeds[end] - 1).max() > _SAME for own in speeds]) for end in (0, -1)
+        np.flatnonzero([abs(speed / speeds[end] - 1).max() > _SAME for speed in speeds]) for end in (0, -1)
     )
     if not (len(after) and len(before)):
         return None
     return float(nodes_km[after[0] - 1]), float(nodes_km[before[-1] + 1])
 
 
-def _low_pass(own_km: np.ndarray, nodes_km: np.ndarray, mirror_km: float | None = None) -> sparse.csr_array:
+def _low_pass(model_km: np.ndarray, nodes_km: np.ndarray, mirror_km: float | None = None) -> sparse.csr_array:
     """From values on a model's axis to even nodes, by a windowed sinc. A free surface mirrors the model."""
-    if len(own_km) == 1:
+    if len(model_km) == 1:
         return sparse.csr_array(np.ones((len(nodes_km), 1)))
     step_km, margin = nodes_km[1] - nodes_km[0], 2 * _FILTER_CELLS
     wider_km = nodes_km[0] + step_km * np.arange(-margin, len(nodes_km) + margin)
@@ -146,4 +146,4 @@ def _low_pass(own_km: np.ndarray, nodes_km: np.ndarray, mirror_km: float | None 
     )
     if mirror_km is not None:
         fine_km = mirror_km + abs(fine_km - mirror_km)
-    return spread @ BSpline.design_matrix(fine_km.clip(*own_km[[0, -1]]), np.pad(own_km, 1, "edge"), 1)
+    return spread @ BSpline.design_matrix(fine_km.clip(*model_km[[0, -1]]), np.pad(model_km, 1, "edge"), 1)

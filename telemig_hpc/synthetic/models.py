@@ -93,16 +93,20 @@ def smoothed(model: Model, width_km: float = _SMOOTHING_KM) -> Model:
     """Smoothing slowness, not speed, keeps vertical travel times."""
     width = [width_km * (len(axis) - 1) / (np.ptp(axis) or 1) for axis in model.axes]
     smooth = {
-        key: 1 / ndimage.gaussian_filter(1 / own, width, mode="nearest")
-        for key, own in model.properties.items()
+        key: 1 / ndimage.gaussian_filter(1 / values, width, mode="nearest")
+        for key, values in model.properties.items()
     }
     return replace(model, **smooth)
 
 
 def _levelled(model: Model) -> Model:
     """The 1-D model with the same mean slowness at each depth."""
-    columns = {key: 1 / np.mean(1 / own, axis=1, keepdims=True) for key, own in model.properties.items()}
-    return replace(model, **{key: np.repeat(own, len(model.x_km), axis=1) for key, own in columns.items()})
+    columns = {
+        key: 1 / np.mean(1 / values, axis=1, keepdims=True) for key, values in model.properties.items()
+    }
+    return replace(
+        model, **{key: np.repeat(values, len(model.x_km), axis=1) for key, values in columns.items()}
+    )
 
 
 BUILT_IN: dict[str, Callable[[], Model]] = {

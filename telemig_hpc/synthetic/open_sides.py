@@ -30,8 +30,10 @@ def inside(grid: Grid) -> list[slice]:
 
 def level_at_sides(grid: Grid, speeds_km_s: np.ndarray) -> np.ndarray:
     """Speeds that do not change across a side, or beyond it, as far as its stencil reaches."""
-    for axis, own in enumerate(inside(grid), 1):
-        speeds_km_s = speeds_km_s.take(np.arange(grid.shape[axis]).clip(own.start + 1, own.stop - 2), axis)
+    for axis, interior in enumerate(inside(grid), 1):
+        speeds_km_s = speeds_km_s.take(
+            np.arange(grid.shape[axis]).clip(interior.start + 1, interior.stop - 2), axis
+        )
     return speeds_km_s
 
 
@@ -48,12 +50,14 @@ class OpenSides:
     ) -> None:
         self._shape, self._matrix, self._row, self._count = grid.shape, matrix, row, steps.shape[1]
         self._steps, self._origins = dict(enumerate(steps, 1)), dict(enumerate(origins, 1))
-        self._ends = {axis: {-1: own.start, 1: own.stop - 1} for axis, own in enumerate(inside(grid), 1)}
+        self._ends = {
+            axis: {-1: interior.start, 1: interior.stop - 1} for axis, interior in enumerate(inside(grid), 1)
+        }
         self._strengths = self._launch()
         self._fields: dict[Region, np.ndarray] = {}
         regions = product((0,), *[(-1, 0, 1)] * len(steps))
         # Corners come first, since the sides need them.
-        for region in sorted(filter(any, regions), key=lambda own: own.count(0)):
+        for region in sorted(filter(any, regions), key=lambda sides: sides.count(0)):
             self._fields[region] = self._solve(region)
 
     def sources(self) -> np.ndarray:
@@ -78,7 +82,9 @@ class OpenSides:
         for axis in np.flatnonzero(region).tolist():
             turns = np.exp(1j * np.outer([-2, -1, 0, 1, 2], self._steps[axis]))
             factors *= turns[points[axis] - self._ends[axis][region[axis]] + 2]
-        return tuple(0 * own if side else own for own, side in zip(points, region, strict=True)), factors
+        return tuple(
+            0 * coordinates if side else coordinates for coordinates, side in zip(points, region, strict=True)
+        ), factors
 
     def _launch(self) -> np.ndarray:
         """2ib sin(k_z h), where the row's equation is b u(z - h) + a u(z) + b u(z + h) = 0."""
@@ -92,9 +98,9 @@ class OpenSides:
         nodes = self._nodes(region)
         sources = np.zeros((*map(len, nodes), self._count), complex)
         wave = self._strengths
-        for axis, own in enumerate(np.ix_(*nodes[1:]), 1):
-            is_inside = (own >= self._ends[axis][-1]) & (own <= self._ends[axis][1])
-            phases = self._steps[axis] * (own[..., None] - self._origins[axis])
+        for axis, positions in enumerate(np.ix_(*nodes[1:]), 1):
+            is_inside = (positions >= self._ends[axis][-1]) & (positions <= self._ends[axis][1])
+            phases = self._steps[axis] * (positions[..., None] - self._origins[axis])
             wave = wave * is_inside[..., None] * np.exp(1j * phases)
         sources[self._row] = wave
         for outer in self._fields:
@@ -114,11 +120,13 @@ class OpenSides:
             end, side = self._ends[axis][outer[axis]], outer[axis]
             weights = weights * (1.0 * (side * (columns[axis] - end) > 0) - (rows[axis] != end))
         kept = np.flatnonzero(weights)
-        places, factors = self._continued(outer, [own[kept] for own in columns])
+        places, factors = self._continued(outer, [column[kept] for column in columns])
         sums = sparse.csr_array(
             (weights[kept], (part.row[kept], np.arange(len(kept)))), shape=(part.shape[0], len(kept))
         )
-        box = np.ix_(*(0 * own if side else own for own, side in zip(nodes, region, strict=True)))
+        box = np.ix_(
+            *(0 * axis_nodes if side else axis_nodes for axis_nodes, side in zip(nodes, region, strict=True))
+        )
         sources[box] -= (sums @ (self._fields[outer][places] * factors)).reshape(*map(len, nodes), -1)
 
     def _solve(self, region: Region) -> np.ndarray:
@@ -130,7 +138,7 @@ class OpenSides:
             np.ravel_multi_index(places, sources.shape[:-1]),
             part.shape[0] * np.arange(self._count),
         )
-        indices = tuple(np.add.outer(own, firsts).ravel() for own in (part.row, columns))
+        indices = tuple(np.add.outer(indices, firsts).ravel() for indices in (part.row, columns))
         folded = sparse.csc_array(((part.data[:, None] * factors).ravel(), indices))
         by_wave = np.moveaxis(sources, -1, 0)
         lu = splu(folded, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})

@@ -25,8 +25,8 @@ _SPLINE_DEGREE = 5
 
 def _cost(grid: Grid, settings: SolverSettings) -> Cost:
     """Each rank factors whole matrices by itself."""
-    own = settings.changed(method="direct", group_size=1)
-    return solve_cost(grid.shape, own.changed(backend="petsc" if own.key_needing_petsc else "embedded"))
+    direct = settings.changed(method="direct", group_size=1)
+    return solve_cost(grid.shape, direct.changed(backend="petsc" if direct.key_needing_petsc else "embedded"))
 
 
 def working_bytes(grid: Grid, events: int, settings: SolverSettings) -> float:
@@ -113,8 +113,8 @@ class PlaneWaves:
         slope = _surface_slope(rows, (omega * step_km) ** 2 * (squares - (slownesses**2).sum(axis=1)))
         # A stencil's energy flux is sin(kh)/kh of the true one, which would tie amplitudes to speed.
         top, base = (
-            np.sinc(omega * step_km * np.sqrt(own + 0j) / np.pi)
-            for own in (squares, domain.base_speed_km_s**-2 - cross**2)
+            np.sinc(omega * step_km * np.sqrt(squared + 0j) / np.pi)
+            for squared in (squares, domain.base_speed_km_s**-2 - cross**2)
         )
         at_stations = _interpolated(grid, slope * np.sqrt(top / base), places_km)
         return (
@@ -127,9 +127,9 @@ class PlaneWaves:
         """Each wave's field on the two rows below the surface. All the large solves are here."""
         factors, rows = self._solver.factor(matrix, grid.shape), []
         for first in range(0, len(steps), BLOCK):
-            own = slice(first, first + BLOCK)
+            block = slice(first, first + BLOCK)
             sources = OpenSides(
-                grid, matrix, self._domain.source_row(grid), steps[own].T, origins[own].T
+                grid, matrix, self._domain.source_row(grid), steps[block].T, origins[block].T
             ).sources()
             fields = factors.solve(sources.reshape(grid.size, -1).astype(self._solver.dtype, copy=False))
             rows.append(fields.reshape(sources.shape)[:2].copy())
@@ -152,8 +152,8 @@ def _surface_slope(rows: np.ndarray, kappa: np.ndarray) -> np.ndarray:
 def _interpolated(grid: Grid, values: np.ndarray, places_km: np.ndarray) -> np.ndarray:
     """([y,] x, event) values at the stations. A spline needs no nodes outside the sides, as a sinc would."""
     coefficients, knots = values[tuple(inside(grid))], []
-    for axis, (nodes_km, own) in enumerate(zip(grid.axes[1:], inside(grid), strict=True)):
-        spline = make_interp_spline(nodes_km[own], coefficients, _SPLINE_DEGREE, axis=axis)
+    for axis, (nodes_km, interior) in enumerate(zip(grid.axes[1:], inside(grid), strict=True)):
+        spline = make_interp_spline(nodes_km[interior], coefficients, _SPLINE_DEGREE, axis=axis)
         coefficients = np.moveaxis(spline.c, 0, axis)
         knots.append(spline.t)
     return NdBSpline(tuple(knots), coefficients, _SPLINE_DEGREE)(places_km)

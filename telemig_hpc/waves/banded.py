@@ -15,15 +15,15 @@ class Banded:
         self._height, self._blocks = matrix.shape[0], []
         for first in range(0, self._height, _ROWS):
             rows = slice(first, first + _ROWS)
-            own = matrix[rows]
-            columns = slice(own.indices.min(), own.indices.max() + 1) if own.nnz else slice(0)
-            self._blocks.append((rows, columns, own[:, columns].toarray()))
+            block = matrix[rows]
+            columns = slice(block.indices.min(), block.indices.max() + 1) if block.nnz else slice(0)
+            self._blocks.append((rows, columns, block[:, columns].toarray()))
 
     def along(self, axis: int, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The product. The axes of `out` that follow `axis` must be contiguous."""
         if out is None:
             out = np.empty((*values.shape[:axis], self._height, *values.shape[axis + 1 :]))
-        source, target = (own.reshape(*own.shape[: axis + 1], -1) for own in (values, out))
+        source, target = (array.reshape(*array.shape[: axis + 1], -1) for array in (values, out))
         for rows, columns, block in self._blocks:
             np.matmul(block, source[..., columns, :], out=target[..., rows, :])
         return out

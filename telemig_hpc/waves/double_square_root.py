@@ -1,4 +1,4 @@
-"""Sinking a survey at one frequency (de Hoop et al., eq. 13-14), and the adjoint state (eq. 21 and 24).
+"""Downward continuation at one frequency (de Hoop et al., eq. 13-14), and its adjoint (eq. 21 and 24).
 
 A survey is a (source, receiver) matrix, symmetric by reciprocity. One step is U → P U Pᵀ for a slab's
 one-way propagator P. Level k is the top of slab k.
@@ -34,8 +34,8 @@ def halves_upward(one_way: OneWay, survey: np.ndarray, count: int, segment: int)
             tops.append(base)
     while tops:
         first = (len(tops) - 1) * segment
-        own = range(first, min(first + segment, count))
-        yield from reversed([half for half, _ in sink(one_way, tops.pop(), own)])
+        in_segment = range(first, min(first + segment, count))
+        yield from reversed([half for half, _ in sink(one_way, tops.pop(), in_segment)])
 
 
 def rise(

@@ -159,12 +159,14 @@ def _assemble(
     for row in range(len(z)):
         for column in range(len(x)):
             blocks[:] = 0
-            own = materials[row, column]
+            material = materials[row, column]
             for term in range(len(terms)):
                 lame, shear, density = weights[term, 0], weights[term, 1], weights[term, 2]
                 for q in range(points):
                     for r in range(points):
-                        modulus[q, r] = lame * own[0, q, r] + shear * own[1, q, r] + density * own[2, q, r]
+                        modulus[q, r] = (
+                            lame * material[0, q, r] + shear * material[1, q, r] + density * material[2, q, r]
+                        )
                 np.dot(modulus, x[column, terms[term, 4], terms[term, 5]], partial)
                 np.dot(z[row, terms[term, 2], terms[term, 3]], partial, block)
                 total = blocks[terms[term, 0], terms[term, 1]]

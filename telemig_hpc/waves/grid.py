@@ -99,11 +99,11 @@ def cell_speeds(model: Model, speeds_km_s: np.ndarray, grid: Grid) -> np.ndarray
     samples = 8
     offsets = ((np.arange(samples) + 0.5) / samples - 0.5) * grid.spacing_km
     matrices = []
-    for own, nodes in zip(model.axes, grid.axes, strict=True):
-        position = np.interp((nodes[:, None] + offsets).ravel(), own, np.arange(len(own)))
+    for model_axis, nodes in zip(model.axes, grid.axes, strict=True):
+        position = np.interp((nodes[:, None] + offsets).ravel(), model_axis, np.arange(len(model_axis)))
         below = position.astype(int)
         rows = np.tile(np.repeat(np.arange(len(nodes)), samples), 2)
-        columns = np.concatenate([below, np.minimum(below + 1, len(own) - 1)])
+        columns = np.concatenate([below, np.minimum(below + 1, len(model_axis) - 1)])
         weights = np.concatenate([1 - (position - below), position - below]) / samples
-        matrices.append(sparse.csr_array((weights, (rows, columns)), shape=(len(nodes), len(own))))
+        matrices.append(sparse.csr_array((weights, (rows, columns)), shape=(len(nodes), len(model_axis))))
     return np.ascontiguousarray(1 / apply_along(matrices, 1 / speeds_km_s))

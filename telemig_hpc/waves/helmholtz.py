@@ -60,7 +60,7 @@ class Helmholtz:
         # With a node more on every side, where the edge's values continue.
         around = np.arange(first - 1, end + 1).clip(0, shape[0] - 1)
         kappa = np.pad(self.kappa(around), [(0, 0)] + [(1, 1)] * (len(shape) - 1), "edge")
-        by_order = [own(kappa) for own in COEFFICIENTS[: len(shape) + 1]]
+        by_order = [coefficient(kappa) for coefficient in COEFFICIENTS[: len(shape) + 1]]
         weights = {
             term: _staggered(by_order[sum(term)], term) * self._stretch(term, first, end)
             for term in product((0, 1), repeat=len(shape))
@@ -81,9 +81,9 @@ class Helmholtz:
         sums = np.zeros((len(terms), *shape), complex)
         _correlate(left, right, steps, sums.reshape(len(terms), -1))
         kappa, by_kappa = self.kappa(), np.zeros(shape)
-        for term, own in zip(terms, sums, strict=True):
+        for term, term_sum in zip(terms, sums, strict=True):
             inner = tuple(slice(side, count) for side, count in zip(term, shape, strict=True))
-            between = np.pad((own[inner] * self._stretch(term, 0, shape[0])[inner]).real, 1)
+            between = np.pad((term_sum[inner] * self._stretch(term, 0, shape[0])[inner]).real, 1)
             by_kappa += COEFFICIENTS[sum(term)].deriv()(kappa) * _staggered(between, term)
         return by_kappa * (-2 * self._scale / self._speeds**3)
 
@@ -97,15 +97,15 @@ class Helmholtz:
         return self._scale * (1 / self._speeds[planes] ** 2 - self._cross_slowness**2)
 
     def _stretch(self, term: Term, first: int, end: int) -> np.ndarray:
-        factors = [own[side] for own, side in zip(self.stretches, term, strict=True)]
+        factors = [stretch[side] for stretch, side in zip(self.stretches, term, strict=True)]
         return reduce(np.multiply.outer, [factors[0][first : end + term[0]], *factors[1:]])
 
 
 def _staggered(padded: np.ndarray, term: Term) -> np.ndarray:
     """The means of neighbours along a term's axes. Along the others, the padding is dropped."""
     for axis, side in enumerate(term):
-        own = np.moveaxis(padded, axis, 0)
-        padded = np.moveaxis((own[:-1] + own[1:]) / 2 if side else own[1:-1], 0, axis)
+        along = np.moveaxis(padded, axis, 0)
+        padded = np.moveaxis((along[:-1] + along[1:]) / 2 if side else along[1:-1], 0, axis)
     return padded
 
 

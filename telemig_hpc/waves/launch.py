@@ -35,7 +35,7 @@ def unbounded_source(operator: Helmholtz, fields: np.ndarray, phases: np.ndarray
     sides, the source is the operator applied to the wave that each column of nodes would carry by itself.
     """
     grid, kappa = operator.grid, operator.kappa()
-    waves = np.stack([_in_columns(operator, kappa, own @ own) for own in phases], axis=-1)
+    waves = np.stack([_in_columns(operator, kappa, phase @ phase) for phase in phases], axis=-1)
     waves *= fields
     sources, count = np.empty_like(waves), max(_NODES_AT_ONCE * grid.shape[0] // grid.size, 1)
     for planes in (slice(first, first + count) for first in range(0, grid.shape[0], count)):
@@ -44,11 +44,11 @@ def unbounded_source(operator: Helmholtz, fields: np.ndarray, phases: np.ndarray
     inside = (slice(grid.absorbing_cells + 1, -grid.absorbing_cells - 1),) * (len(grid.shape) - 1)
     sources[:, *inside] = 0
     on_surface = float(np.sqrt(kappa[grid.surface_row]).mean() ** 2)
-    for column, own in enumerate(phases):
-        carrier = np.exp(1j * np.tensordot(own, np.indices(grid.shape[1:]), 1))
+    for column, column_phases in enumerate(phases):
+        carrier = np.exp(1j * np.tensordot(column_phases, np.indices(grid.shape[1:]), 1))
         # Mirrored, the slowly varying part has no edges.
         envelope = np.pad(fields[..., column] / carrier, [(0, count) for count in carrier.shape], "symmetric")
-        launched = fft.ifftn(fft.fftn(envelope) * _filter(on_surface, envelope.shape, own))
+        launched = fft.ifftn(fft.fftn(envelope) * _filter(on_surface, envelope.shape, column_phases))
         sources[grid.surface_row, ..., column][inside] = (launched[*map(slice, carrier.shape)] * carrier)[
             inside
         ]
@@ -60,7 +60,7 @@ def _filter(kappa: float, lengths: Sequence[int], shifts: Sequence[float]) -> np
     lines = (2 * np.pi * fft.fftfreq(length) + shift for length, shift in zip(lengths, shifts, strict=True))
     phases = np.meshgrid(*lines, indexing="ij")
     fade = ramp(np.linalg.norm(phases, axis=0) / np.sqrt(kappa), _FADE_TO, _FADE_FROM)
-    return fade * stencil.launch_factor(kappa, *(own * (fade > 0) for own in phases))
+    return fade * stencil.launch_factor(kappa, *(phase * (fade > 0) for phase in phases))
 
 
 def _in_columns(operator: Helmholtz, kappa: np.ndarray, lateral_squared: float) -> np.ndarray:

@@ -83,10 +83,10 @@ class Mesh:
         density = densities_g_cm3(self.model)
         speeds = np.maximum([self.model.vp_km_s, self.model.shear_speeds_km_s], _LEAST_KM_S)
         means = np.concatenate([1 / (density * speeds**2), density[None]])
-        for axis, (own, line, span) in enumerate(
+        for axis, (model_axis, line, span) in enumerate(
             zip(self.model.axes, (self.z, self.x), self.extent, strict=True), 1
         ):
-            means = _cell_means(own, means, axis, line.cells_km, span)
+            means = _cell_means(model_axis, means, axis, line.cells_km, span)
         values = np.array([1 / means[0] - 2 / means[1], 1 / means[1], means[2]])
         values = values.reshape(3, self.z.count, QUADRATURE_POINTS, self.x.count, QUADRATURE_POINTS)
         return np.ascontiguousarray(values.transpose(1, 3, 0, 2, 4))
@@ -125,13 +125,13 @@ def _element_sizes(model: Model, extent: Extent, nodes_per_second: float) -> tup
 
 def _interfaces(model: Model, axis: int, size_km: float) -> list[float]:
     """Where speeds jump along much of a row or a column, the strongest first."""
-    own = model.axes[axis]
+    model_axis = model.axes[axis]
     speeds = np.log(np.maximum([model.vp_km_s, model.shear_speeds_km_s], _LEAST_KM_S))
     changes = abs(np.diff(speeds, axis=axis + 1)).max(axis=0).mean(axis=1 - axis)
     found = []
     for (run,) in ndimage.find_objects(ndimage.label(np.append(changes > _SHARP_CHANGE, False))[0]):
-        if own[run.stop] - own[run.start] < _THINNEST * size_km:
-            middles = (own[:-1] + own[1:])[run] / 2
+        if model_axis[run.stop] - model_axis[run.start] < _THINNEST * size_km:
+            middles = (model_axis[:-1] + model_axis[1:])[run] / 2
             found.append((changes[run].sum(), float(np.average(middles, weights=changes[run]))))
     return [position for _, position in sorted(found, reverse=True)]
 
@@ -148,13 +148,15 @@ def _edges(positions_km: np.ndarray, sizes_km: np.ndarray, interfaces_km: list[f
 
 
 def _cell_means(
-    own_km: np.ndarray, values: np.ndarray, axis: int, cells_km: np.ndarray, span_km: tuple[float, float]
+    model_km: np.ndarray, values: np.ndarray, axis: int, cells_km: np.ndarray, span_km: tuple[float, float]
 ) -> np.ndarray:
     """Exact means over cells of values that are linear between nodes, and constant outside a span."""
     sliver = 1e-6 * (span_km[1] - span_km[0])
     starts = cells_km[:-1].clip(span_km[0], span_km[1] - sliver)
     ends = cells_km[1:].clip(span_km[0] + sliver, span_km[1])
-    knots = np.concatenate([[min(own_km[0], span_km[0]) - 1], own_km, [max(own_km[-1], span_km[1]) + 1]])
-    padded = np.moveaxis(values.take(np.arange(-1, len(own_km) + 1), axis, mode="clip"), axis, 0)
+    knots = np.concatenate(
+        [[min(model_km[0], span_km[0]) - 1], model_km, [max(model_km[-1], span_km[1]) + 1]]
+    )
+    padded = np.moveaxis(values.take(np.arange(-1, len(model_km) + 1), axis, mode="clip"), axis, 0)
     integral = interpolate.make_interp_spline(knots, padded, k=1).antiderivative()
     return np.moveaxis((integral(ends) - integral(starts)) / (ends - starts)[:, None, None], 0, axis)

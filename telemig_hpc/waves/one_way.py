@@ -84,7 +84,7 @@ class OneWay:
         degrees = np.arange(1, slabs.order + 1)[:, None]
         slopes[:, 1:] += degrees * powers[:, :-1] * (2 * slowness / reference**2)[:, None]
         # S_j of eq. 5, with the vertical phase, and S'_j of eq. 8 with respect to slowness.
-        self._screens, self._slopes = ((screen * own).astype(slabs.dtype) for own in (powers, slopes))
+        self._screens, self._slopes = ((screen * terms).astype(slabs.dtype) for terms in (powers, slopes))
 
     def step(self, slab: int, field: np.ndarray) -> np.ndarray:
         """From the top of a slab to its base (eq. 6)."""

@@ -31,12 +31,12 @@ class Projector:
     def displacement(self, operator: ElasticOperator, field: np.ndarray, wave: str) -> np.ndarray:
         """Wave "P" or "S" of a (z, x, unknown) field, as true components shaped (z/x/y, z, x)."""
         inside, axes = field[self._inside], range(operator.unknowns)
-        own = [np.ascontiguousarray(inside[:, :, axis]) for axis in axes]
+        components = [np.ascontiguousarray(inside[:, :, axis]) for axis in axes]
         across = complex(1j * operator.cross_wavenumber)
 
         @cache
         def by_depth(component: int, order: int) -> np.ndarray:
-            return np.ascontiguousarray(self._along_z(own[component], order).swapaxes(0, 1))
+            return np.ascontiguousarray(self._along_z(components[component], order).swapaxes(0, 1))
 
         def derivative(component: int, *along: int) -> np.ndarray:
             values = self._along_x(by_depth(component, along.count(0)), along.count(1))

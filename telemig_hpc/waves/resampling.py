@@ -33,9 +33,9 @@ class Resampler:
         self._tiles = []
         for start in range(0, self._count, _TILE):
             rows = slice(start, start + _TILE)
-            own = columns[rows] - columns[rows].min()
-            dense = np.zeros((3, len(own), own.max() + 1))
-            dense[:, np.arange(len(own))[:, None], own] = weights[rows].transpose(2, 0, 1)
+            local_columns = columns[rows] - columns[rows].min()
+            dense = np.zeros((3, len(local_columns), local_columns.max() + 1))
+            dense[:, np.arange(len(local_columns))[:, None], local_columns] = weights[rows].transpose(2, 0, 1)
             self._tiles.append((rows, slice(columns[rows].min(), columns[rows].max() + 1), dense))
 
     def __call__(self, values: np.ndarray, derivative: int = 0) -> np.ndarray:

@@ -19,7 +19,7 @@ class Sides:
         inside = mesh.inside[1]
         self.nodes = inside.start, inside.stop - 1
         self._elements = inside.start // ORDER - 1, inside.stop // ORDER
-        self._strips = [operator.matrix(columns=slice(own, own + 1)) for own in self._elements]
+        self._strips = [operator.matrix(columns=slice(element, element + 1)) for element in self._elements]
         self._is_inside = np.zeros(mesh.shape[1], bool)
         self._is_inside[inside] = True
 

@@ -46,9 +46,12 @@ def in_depth(kappa: complex | np.ndarray, *lateral_phases: np.ndarray) -> tuple[
     products: list = [1.0]
     for phase in lateral_phases:
         square = 4 * np.sin(phase / 2) ** 2
-        products = [own + square * fewer for own, fewer in zip([*products, 0], [0, *products], strict=True)]
+        products = [
+            product + square * fewer for product, fewer in zip([*products, 0], [0, *products], strict=True)
+        ]
     level, coupling = (
-        sum(COEFFICIENTS[order](kappa) * own for order, own in enumerate(products, first)) for first in (0, 1)
+        sum(COEFFICIENTS[order](kappa) * product for order, product in enumerate(products, first))
+        for first in (0, 1)
     )
     return np.asarray(level), -np.asarray(coupling)
 

@@ -92,7 +92,7 @@ def batch_script(
     launch = f"srun --mpi={shlex.quote(plugin)} --cpus-per-task={threads} --kill-on-bad-exit=1"
     lines = [
         "#!/bin/bash",
-        *(f"#SBATCH {own}" for own in (*directives, "--requeue", *(cluster.sbatch_options or ()))),
+        *(f"#SBATCH {option}" for option in (*directives, "--requeue", *(cluster.sbatch_options or ()))),
         "",
         "set -e",
         f"cd {shlex.quote(str(folder))}",

@@ -198,12 +198,12 @@ def _elastic_plan(dry: DryRun, problem: ElasticProblem, settings: SolverSettings
 
     def forecast(ranks: int, _limit: float) -> Forecast:
         seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, len(problem.motions))
-        for own in problem.batches:
-            costs = problem.costs(problem.tasks(own, ranks))
+        for each_batch in problem.batches:
+            costs = problem.costs(problem.tasks(each_batch, ranks))
             seconds += rate * np.bincount(assign(costs, ranks), costs).max()
         return Forecast(ranks, peak, _ELASTIC_MARGIN * peak, seconds, seconds, worker.describe().split()[0])
 
-    count = sum(len(problem.tasks(own, 1)) for own in problem.batches)
+    count = sum(len(problem.tasks(each_batch, 1)) for each_batch in problem.batches)
     facts = _facts(problem.domain.layout, len(problem.motions), count)
     facts["modes"] = list(dry.derived["imaging.modes"])
     facts["grids"] = [{"shape": list(problem.domain.mesh(0).shape), "spacing_km": None}]

@@ -33,9 +33,9 @@ def main(arguments: argparse.Namespace) -> int:
     if is_master:
         start, truth = BUILT_IN["lens-start"](), BUILT_IN["lens-smooth"]()
         # The middle half of the line, down to the deeper reflector: what every event lights.
-        lit = np.ix_(start.z_km < 36, abs(start.x_km - 70) < 35)
-        update = (found.sample(found.vp_km_s, start.axes) - start.vp_km_s)[lit].ravel()
-        lens = (truth.vp_km_s - start.vp_km_s)[lit].ravel()
+        illuminated = np.ix_(start.z_km < 36, abs(start.x_km - 70) < 35)
+        update = (found.sample(found.vp_km_s, start.axes) - start.vp_km_s)[illuminated].ravel()
+        lens = (truth.vp_km_s - start.vp_km_s)[illuminated].ravel()
         correlation = update @ lens / max(np.linalg.norm(update) * np.linalg.norm(lens), 1e-300)
         print(f"\nWhere it is well lit, the update correlates at {correlation:.2f} with the hidden lens.")
         print("The figures are:")

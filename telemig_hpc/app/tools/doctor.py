@@ -84,8 +84,8 @@ def _check_ranks(communicator: "Communicator") -> list[str]:
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     memory_bytes = default_memory_bytes(communicator.ranks_on_this_machine())
     machines: dict[str, list[set[int]]] = {}
-    for name, own in communicator.gather((socket.gethostname(), cores)):
-        machines.setdefault(name, []).append(own)
+    for name, rank_cores in communicator.gather((socket.gethostname(), cores)):
+        machines.setdefault(name, []).append(rank_cores)
     _say("ranks", f"{communicator.size} on {len(machines)} machine(s)")
     _say("memory", f"{memory_bytes / 1e9:.3g} GB for each rank, unless solver.memory_gb is set")
     pools = {
@@ -133,6 +133,6 @@ def _check_solve(communicator: "Communicator", backend: str) -> list[str]:
         fault = None if error < _LARGEST_ERROR else f"its error is {error:.1e}"
     except (InputError, RunError) as failure:
         fault = str(failure)
-    faults = [(rank, own) for rank, own in enumerate(communicator.gather(fault)) if own]
+    faults = [(rank, rank_fault) for rank, rank_fault in enumerate(communicator.gather(fault)) if rank_fault]
     _say(f"{backend} solve", f"right on {communicator.size - len(faults)} of {communicator.size} rank(s)")
-    return [f"the {backend} solve failed on rank {rank}: {own}" for rank, own in faults[:3]]
+    return [f"the {backend} solve failed on rank {rank}: {rank_fault}" for rank, rank_fault in faults[:3]]

@@ -35,8 +35,10 @@ def main(arguments: argparse.Namespace) -> int:
         counts = {*plan.rank_counts[:2], *(count for count in plan.rank_counts if count <= useful)}
         counts |= {config.cluster.ranks or useful}
         forecasts = [plan.forecast(ranks, limit_bytes(config, min(ranks, cores))) for ranks in sorted(counts)]
-        report |= {"useful_ranks": useful, "forecasts": [own._asdict() for own in forecasts]}
-        if any(own.backend == "petsc" for own in forecasts) and (reason := petsc.unavailable_because()):
+        report |= {"useful_ranks": useful, "forecasts": [forecast._asdict() for forecast in forecasts]}
+        if any(forecast.backend == "petsc" for forecast in forecasts) and (
+            reason := petsc.unavailable_because()
+        ):
             report["warning"] = f"MUMPS and the iterative solver need PETSc, but here {reason}"
     print(json.dumps(report, indent=1) if arguments.json else _as_text(report))
     return 0
@@ -93,13 +95,14 @@ def _as_text(report: dict[str, Any]) -> str:
         "",
         "ranks  solver     group  memory per rank  estimated time" + "  at max_iterations" * is_open_ended,
     ]
-    for own in report["forecasts"]:
-        line = f"{own['ranks']:5}  {solver_name(own['backend'], own['method']):11}{own['group_size']:5}"
-        line += f"{own['peak_bytes'] / 1e9:14.2f} GB{duration(own['seconds']):>16}"
+    for forecast in report["forecasts"]:
+        solver = solver_name(forecast["backend"], forecast["method"])
+        line = f"{forecast['ranks']:5}  {solver:11}{forecast['group_size']:5}"
+        line += f"{forecast['peak_bytes'] / 1e9:14.2f} GB{duration(forecast['seconds']):>16}"
         lines.append(
             line
-            + f"{duration(own['longest_s']):>19}" * is_open_ended
-            + "  over the memory limit" * (not own["fits"])
+            + f"{duration(forecast['longest_s']):>19}" * is_open_ended
+            + "  over the memory limit" * (not forecast["fits"])
         )
     return "\n".join(lines + (["", report["warning"]] if "warning" in report else []))
 

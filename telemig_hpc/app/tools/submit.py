@@ -66,7 +66,8 @@ def main(arguments: argparse.Namespace) -> int:
     sys.stderr.write(sent.stderr)
     job = sent.stdout.strip().rpartition("\n")[2].partition(";")[0]
     print(f"submitted job {job}: {request.ranks} rank(s) for up to {request.minutes} minutes at a time")
-    if own := request.forecast:
-        print(f"it will use the {solver_name(own.backend, own.method)} solver, in groups of {own.group_size}")
+    if forecast := request.forecast:
+        solver = solver_name(forecast.backend, forecast.method)
+        print(f"it will use the {solver} solver, in groups of {forecast.group_size}")
     print(f"its script is {path}, and its log will be {out}.{job}.log")
     return 0

@@ -103,9 +103,11 @@ def _usual_records(gathers: Gathers) -> dict[str, Record]:
     """For each station, a record made at its commonest position."""
     records = (record for gather in gathers.values() for record in gather)
     usual = {}
-    for station, own in group_by(records, lambda record: record.station).items():
-        counts = Counter(record.position for record in own)
-        usual[station] = max(own, key=lambda each: (counts[each.position], each.elevation_km is not None))
+    for station, at_station in group_by(records, lambda record: record.station).items():
+        counts = Counter(record.position for record in at_station)
+        usual[station] = max(
+            at_station, key=lambda each: (counts[each.position], each.elevation_km is not None)
+        )
     return usual
 
 
@@ -159,7 +161,10 @@ def _local(gathers: Gathers, stations: Sequence[str], name: str, central: np.nda
     """(event, station) values of an attribute of the records, and the array centre's where there is none."""
     known = [{record.station: getattr(record, name) for record in gather} for gather in gathers.values()]
     return np.array(
-        [[own.get(each, usual) for each in stations] for own, usual in zip(known, central, strict=True)]
+        [
+            [position.get(each, usual) for each in stations]
+            for position, usual in zip(known, central, strict=True)
+        ]
     )
 
 

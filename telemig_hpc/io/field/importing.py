@@ -52,9 +52,9 @@ def import_functions(
     """The receiver functions, on the profile with these ends if given, and a row for each file left out."""
     paths = find_files(patterns, _KEY)
     # The folder of an `rf` run holds the same again as SAC.
-    own = [path for path in paths if path.name == "rf.h5" or (len(paths) == 1 and h5py.is_hdf5(path))]
-    if len(own) == 1:
-        functions = read_receiver_functions(own[0])
+    stored = [path for path in paths if path.name == "rf.h5" or (len(paths) == 1 and h5py.is_hdf5(path))]
+    if len(stored) == 1:
+        functions = read_receiver_functions(stored[0])
         return (on_profile(functions, start, end) if start else functions), []
     traces, rejections = [], []
     for path in paths:
@@ -85,7 +85,9 @@ def _read(path: Path) -> _Trace:
     header, segment = sac.read_header(path), sac.scan(path)[0]
     is_seispy, is_rf = header.get("kuser0") == SEISPY_MARK, header.get("kuser0") == "rf"
     wave = "S" if header.get("kuser1" if is_rf else "ka", "P").upper().endswith("S") else "P"
-    component = next((k for k, own in enumerate(_ROLES[wave]) if segment.channel[-1] in own), None)
+    component = next(
+        (k for k, role_names in enumerate(_ROLES[wave]) if segment.channel[-1] in role_names), None
+    )
     piece = sac.read(segment, segment.start_s, segment.end_s)[0]
     piece = piece._replace(start_s=header["b"] - header.get("a", 0.0))
     if component is None or not -_LONGEST_LAG_S < piece.start_s <= 0 < piece.end_s < _LONGEST_LAG_S:

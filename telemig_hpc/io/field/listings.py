@@ -88,8 +88,8 @@ def event_table(path: Path) -> list[Earthquake]:
 
 
 def _origin_text(table: Table, row: int) -> str:
-    own = replace(table, rows=table.rows[row : row + 1])
-    return f"{own.texts('date')[0]} {own.texts('time')[0]}".strip().removesuffix(" UTC")
+    one_row = replace(table, rows=table.rows[row : row + 1])
+    return f"{one_row.texts('date')[0]} {one_row.texts('time')[0]}".strip().removesuffix(" UTC")
 
 
 def _as_iso(start: re.Match[str]) -> str:

@@ -70,10 +70,10 @@ def match_events(
         for event in arrivals:
             before_s, after_s = window_s(event.phase, settings.before_s, settings.after_s)
             near = overlapping(event.onset_s - before_s - moveout_s, event.onset_s + after_s + moveout_s)
-            own = dict.fromkeys(near + candidate.named_by)
-            matched.update(own)
-            if own:
-                described = tuple(inventory.describe(segment, event.onset_s) for segment in own)
+            nearby = dict.fromkeys(near + candidate.named_by)
+            matched.update(nearby)
+            if nearby:
+                described = tuple(inventory.describe(segment, event.onset_s) for segment in nearby)
                 events.append(replace(event, segments=described))
     kept, rejections = _select(_named_apart(events), settings)
     # What a gap cuts off from a matched record is not a record of its own.

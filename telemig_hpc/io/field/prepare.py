@@ -105,8 +105,8 @@ def _scan(
             segments.append(inventory.describe(segment, (segment.start_s + segment.end_s) / 2))
         rejections += strays
     unplaced = group_by((each for each in segments if each.position is None), lambda each: each.station)
-    for station, own in unplaced.items():
-        detail = f"in neither SAC stla, stlo nor data.inventory, for {len(own)} traces as in {own[0].path}"
+    for station, lost in unplaced.items():
+        detail = f"in neither SAC stla, stlo nor data.inventory, for {len(lost)} traces as in {lost[0].path}"
         rejections.append(Rejection("", station, reasons.NO_COORDINATES, detail))
     return [segment for segment in segments if segment.position is not None], rejections
 

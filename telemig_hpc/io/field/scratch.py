@@ -29,7 +29,7 @@ class ScratchStore:
         )
 
     def mapped(self, shape: tuple[int, ...]) -> np.ndarray:
-        """All that was put, as one array that is paged in as it is used. It outlives the spool."""
+        """All that was put, as one array that is paged in as it is used. It outlives the store."""
         self._file.flush()
         return np.asarray(np.memmap(self._file, np.float32, "r+", shape=shape))
 

@@ -38,9 +38,9 @@ def read(segment: Segment, start_s: float, end_s: float) -> dict[Codes, list[Pie
     span = {"starttime": obspy.UTCDateTime(start_s), "endtime": obspy.UTCDateTime(end_s)}
     pieces: dict[Codes, list[Piece]] = {}
     for trace in _stream(segment.path, segment.format, **span):
-        own = _segment(segment.path, segment.format, trace.stats)
-        piece = Piece(trace.stats.starttime.timestamp, own.interval_s, trace.data)
-        pieces.setdefault((own.station, own.location, own.channel), []).append(piece)
+        found = _segment(segment.path, segment.format, trace.stats)
+        piece = Piece(trace.stats.starttime.timestamp, found.interval_s, trace.data)
+        pieces.setdefault((found.station, found.location, found.channel), []).append(piece)
     return pieces
 
 

@@ -25,7 +25,7 @@ _STEEP_LAG = 1.5
 class Domain:
     """`layout` is that of the scalar Ps migration, whose frequencies, bands and image axes are taken over.
 
-    `model` is the one that waves travel in, with its slow cover replaced.
+    `model` is the one that waves travel in, with its slow sediments replaced.
     """
 
     model: Model

@@ -26,21 +26,21 @@ def stack_images(problem: ElasticProblem, images: np.ndarray, lighting: np.ndarr
     widths = [wavelength_km / (axis[1] - axis[0]) for axis in domain.product_axes]
     smooth = ndimage.gaussian_filter(lighting / passed, [0, *widths], mode="nearest")
     onto = [sinc_interpolation(*axes, 1) for axes in zip(domain.product_axes, (z_km, x_km), strict=True)]
-    lit = apply_along([matrix.astype(np.float32) for matrix in onto], smooth.astype(np.float32), 1)
+    incident_power = apply_along([matrix.astype(np.float32) for matrix in onto], smooth.astype(np.float32), 1)
 
     modes = tuple(mode for mode in ELASTIC_MODES if any(motion.mode == mode for motion in motions))
     is_of_mode = np.array([[motion.mode == mode for motion in motions] for mode in modes])
     energy = np.maximum(np.einsum("ezx,ezx->e", images, images, dtype=float), _TINY)
     weights = np.zeros(is_of_mode.shape)
-    for row, own in zip(weights, is_of_mode, strict=True):
-        row[own] = loudness_weights(energy[own])
+    for row, is_member in zip(weights, is_of_mode, strict=True):
+        row[is_member] = loudness_weights(energy[is_member])
 
     # Each event's image is its illumination times the truth, least reliably where that is dim.
-    trust = np.minimum(lit, 1)
-    images, lit = trust * images * (1 + _FLOOR**2), trust * lit
+    trust = np.minimum(incident_power, 1)
+    images, incident_power = trust * images * (1 + _FLOOR**2), trust * incident_power
 
     def stack(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        illumination = np.tensordot(shares / shares.sum(), lit, 1)
+        illumination = np.tensordot(shares / shares.sum(), incident_power, 1)
         return np.tensordot(shares / shares.sum(), images, 1) / (illumination + _FLOOR**2), illumination
 
     image, illumination = stack(weights.sum(axis=0))
@@ -51,8 +51,8 @@ def stack_images(problem: ElasticProblem, images: np.ndarray, lighting: np.ndarr
         z_km=z_km,
         image=image,
         events=tuple(motions[event].name for event in order),
-        event_images=(images / (lit + _FLOOR**2))[order],
+        event_images=(images / (incident_power + _FLOOR**2))[order],
         modes=modes,
-        mode_images=np.array([stack(own)[0] for own in weights]),
+        mode_images=np.array([stack(mode_weights)[0] for mode_weights in weights]),
         illumination=illumination,
     )

@@ -111,7 +111,7 @@ class ElasticMigration:
         margin_km = _MARGIN_WAVELENGTHS * wavelength_km
         x_km = np.arange(nodes_km[0] - margin_km, nodes_km[-1] + margin_km, step_km)
         parts = np.concatenate(
-            [own.reversed_in_time(x_km, frequency_hz, task.frequency) for own in motions], 2
+            [motion.reversed_in_time(x_km, frequency_hz, task.frequency) for motion in motions], 2
         )
         parts *= ramp(abs(x_km - x_km.clip(nodes_km[0], nodes_km[-1])), margin_km, 0)[:, None, None]
         spectra = fft.fft(parts, axis=0, norm="forward")

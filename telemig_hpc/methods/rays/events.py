@@ -140,8 +140,10 @@ def event_shares(events: Sequence[RayEvent], wave: str, variable: str) -> np.nda
         # Azimuths fold into 180°, since the plane across strike is a mirror.
         values = np.array(
             [
-                np.arctan2(abs(own.p_y), own.p_x) if variable == "azimuth" else own.slowness_s_per_km
-                for own in (event.incidence for event in events)
+                np.arctan2(abs(incidence.p_y), incidence.p_x)
+                if variable == "azimuth"
+                else incidence.slowness_s_per_km
+                for incidence in (event.incidence for event in events)
             ]
         )
         # The inverse of a kernel density: events of one cluster share alike, where a midpoint rule would

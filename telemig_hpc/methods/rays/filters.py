@@ -1,4 +1,4 @@
-"""The filters that precede a diffraction stack, and its bank of anti-alias filters."""
+"""The filters that precede a diffraction stack, and its levels of anti-alias filter."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -45,7 +45,7 @@ class FilteredTraces(NamedTuple):
     interval_s: float
 
 
-def filter_bank(channels: np.ndarray, lags_s: np.ndarray, band: Band, response: Filter) -> FilteredTraces:
+def filter_traces(channels: np.ndarray, lags_s: np.ndarray, band: Band, response: Filter) -> FilteredTraces:
     """Filter (station, channel, lag) traces, once for each level of anti-aliasing."""
     count, interval_s = len(lags_s), lags_s[1] - lags_s[0]
     length = fft.next_fast_len(2 * count)
@@ -63,5 +63,5 @@ def filter_bank(channels: np.ndarray, lags_s: np.ndarray, band: Band, response: 
     return FilteredTraces(traces.view(np.float32), float(lags_s[0]), float(interval_s / _OVERSAMPLING))
 
 
-def bank_bytes(stations: int, lags: float) -> float:
+def filtered_bytes(stations: int, lags: float) -> float:
     return 16.0 * stations * LEVELS * _OVERSAMPLING * lags

@@ -44,7 +44,7 @@ def assemble_image(problem: RayProblem, migrated: Migrated, balances_points: boo
             extras[name] = Extra(whole(values), "1", f"fractional perturbation of {_LONG_NAMES[index]}")
         if balances_points:
             scale = point_balance(fine(diagonal.sum(axis=0))).astype(np.float32)
-    lit = resolution.recovery.mean(axis=-1)
+    illumination = resolution.recovery.mean(axis=-1)
     return Image(
         x_km=problem.x_km[columns],
         z_km=problem.z_km[rows],
@@ -53,6 +53,6 @@ def assemble_image(problem: RayProblem, migrated: Migrated, balances_points: boo
         event_images=whole(migrated.event_images * scale),
         modes=tuple(mode.name for mode in problem.settings.modes),
         mode_images=whole(migrated.mode_images * scale),
-        illumination=whole(fine(lit / max(lit.max(), 1e-30))),
+        illumination=whole(fine(illumination / max(illumination.max(), 1e-30))),
         extras=extras,
     )

@@ -5,7 +5,7 @@ import numpy as np
 from telemig_hpc.numerics.compiled import compiled
 
 # The columns of a ray table: offset in km, lag in samples and its slope, anti-alias level, a factor for each
-# part of the bank's traces, and a weight for each output.
+# part of the filtered traces, and a weight for each output.
 OFFSET, LAG, SLOPE, LEVEL, PARTS, WEIGHTS = 0, 1, 2, 3, 4, 8
 OUTPUTS = 3
 COLUMNS = WEIGHTS + OUTPUTS
@@ -41,7 +41,7 @@ def diffraction_stack(
 ) -> None:
     """Add one event and mode to `images`, (z, x, OUTPUTS), whose columns are `step_km` apart.
 
-    `rays` is (z, ray, COLUMNS), in order of offset, and `traces` a bank's. `stations` has a row for each:
+    `rays` is (z, ray, COLUMNS), in order of offset, and `traces` are filtered. `stations` has a row for each:
     its distance from the first column, its weight, and what it adds to the lag and to the level.
     `corrections`, (z, x), adds to the lag too.
     """
@@ -57,11 +57,11 @@ def diffraction_stack(
                     first, last = min(first, ray), ray
         if last < 0:
             continue
-        own = rays[row, max(first - 1, 0) : last + 2]
+        bracket = rays[row, max(first - 1, 0) : last + 2]
         # Whole steps from a fixed offset, so that a station meets the same entries at every depth.
-        start_km = np.floor(min(own[-1, OFFSET], highest_km + fine_km) / fine_km) * fine_km
-        count = min(int(np.floor((start_km - own[0, OFFSET]) / fine_km)) + 1, len(table))
-        _tabulate(own, start_km, fine_km, count, table)
+        start_km = np.floor(min(bracket[-1, OFFSET], highest_km + fine_km) / fine_km) * fine_km
+        count = min(int(np.floor((start_km - bracket[0, OFFSET]) / fine_km)) + 1, len(table))
+        _tabulate(bracket, start_km, fine_km, count, table)
         for station in range(len(stations)):
             position = (start_km - stations[station, 0]) / fine_km
             origin = int(np.floor(position + 0.5))

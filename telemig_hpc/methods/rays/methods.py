@@ -73,8 +73,8 @@ class Kirchhoff(NamedTuple):
     def weights(self, problem: RayProblem, event: int, scattering: Scattering) -> tuple[np.ndarray, ...]:
         mode, weights = scattering.mode, np.zeros(scattering.pattern.shape)
         # In a uniform medium this is 1/√r, times an obliquity factor.
-        own = problem.recorded(event, scattering) / np.sqrt(2 * np.pi * scattering.fan.spreading)
-        weights[..., 0] = own * problem.share(event, mode) / problem.events[event].pulse_peak_hz
+        amplitudes = problem.recorded(event, scattering) / np.sqrt(2 * np.pi * scattering.upgoing.spreading)
+        weights[..., 0] = amplitudes * problem.share(event, mode) / problem.events[event].pulse_peak_hz
         if not self.follows_polarity:
             factors = np.zeros_like(scattering.estimator)
             factors[..., 0] = mode.polarity

@@ -108,10 +108,12 @@ class RayMigration:
             for stations in np.array_split(np.arange(len(event.x_km)), min(pieces, len(event.x_km)))
         ]
         costs = np.array([_TABLE_COST + len(stations) for _, stations in tasks], float)
-        own = np.flatnonzero(assign(costs, communicator.size) == communicator.rank)
+        mine = np.flatnonzero(assign(costs, communicator.size) == communicator.rank)
         shape = len(problem.settings.modes), len(problem.depths_km), len(problem.x_km)
         by_mode, by_task = np.zeros((*shape, 3)), []
-        for event, stations in self._progress.over("stacking", [tasks[i] for i in own], costs[own].tolist()):
+        for event, stations in self._progress.over(
+            "stacking", [tasks[i] for i in mine], costs[mine].tolist()
+        ):
             scalars = np.zeros(shape, np.float32)
             for number, stacks in event_stacks(problem, method, event, stations):
                 by_mode[number] += stacks

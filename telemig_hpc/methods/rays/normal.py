@@ -68,9 +68,9 @@ def floored(strength: np.ndarray) -> np.ndarray:
 
 
 def ray_spans(scattering: Scattering) -> np.ndarray:
-    """The range of ψ, in radians, that each ray of a whole fan stands for."""
-    slownesses = scattering.fan.slowness_s_per_km
-    return scattering.dip_jacobian * scattering.fan.spreading * (slownesses[1] - slownesses[0])
+    """The range of ψ, in radians, that each of the evenly spaced rays stands for."""
+    slownesses = scattering.upgoing.slowness_s_per_km
+    return scattering.dip_jacobian * scattering.upgoing.spreading * (slownesses[1] - slownesses[0])
 
 
 def dip_bins(scattering: Scattering) -> np.ndarray:
@@ -88,9 +88,9 @@ def ray_hessians(problem: RayProblem, event: int, scattering: Scattering) -> np.
 
 def passed(problem: RayProblem, event: int, scattering: Scattering, frequencies_hz: np.ndarray) -> np.ndarray:
     """What deconvolution and the anti-alias filter leave of (..., ray, frequency) frequencies."""
-    band, own = problem.settings.band, problem.events[event].passband
+    band, event_passband = problem.settings.band, problem.events[event].passband
     levels = problem.alias_levels(event, scattering).clip(0, LEVELS - 1)[:, None]
-    shape = np.interp(frequencies_hz, np.linspace(0, band.max_hz, len(own)), own)
+    shape = np.interp(frequencies_hz, np.linspace(0, band.max_hz, len(event_passband)), event_passband)
     return shape * alias_gain(band, levels, frequencies_hz)
 
 
@@ -110,13 +110,15 @@ def sum_hessians(problem: RayProblem, events: Iterable[int], total: Total) -> He
         rays = problem.rays(event, problem.anchors_km)
         for number, mode in enumerate(modes):
             scattering = rays.scattering(mode)
-            bins, own = dip_bins(scattering), ray_hessians(problem, event, scattering)
-            flat, size = own.reshape(*own.shape[:2], 9), np.sqrt(scattering.gradient_squared)[..., None]
+            bins, by_ray = dip_bins(scattering), ray_hessians(problem, event, scattering)
+            flat, size = by_ray.reshape(*by_ray.shape[:2], 9), np.sqrt(scattering.gradient_squared)[..., None]
             by_dip[number] += bins @ flat
-            slope = single_parameter(own)[..., None] * size * problem.events[event].pulse_peak_hz
+            slope = single_parameter(by_ray)[..., None] * size * problem.events[event].pulse_peak_hz
             sharpness[number] += (bins @ slope)[..., 0]
             gains = passed(problem, event, scattering, wavenumbers / (2 * np.pi * size))
-            by_wavenumber[number] += bins @ (gains[..., None] * flat[:, :, None]).reshape(*own.shape[:2], -1)
+            by_wavenumber[number] += bins @ (gains[..., None] * flat[:, :, None]).reshape(
+                *by_ray.shape[:2], -1
+            )
     by_dip, sharpness = total(by_dip).reshape(*shape, 3, 3), total(sharpness)
     # Where a mode is blind, its mean sharpness stands in.
     strength = single_parameter(by_dip)

@@ -141,9 +141,9 @@ class RayProblem:
         if not self.varies_laterally:
             return np.zeros((len(self.depths_km), len(self.x_km)))
         column, slowness = self.column, self.events[event].incidence.slowness_s_per_km
-        own = vertical_slowness(section_km_s(self.model, wave, column.z_km, self.x_km), slowness)
+        in_section = vertical_slowness(section_km_s(self.model, wave, column.z_km, self.x_km), slowness)
         mean = vertical_slowness(column.speeds_km_s[wave], slowness)
-        return column.integral(own - mean[:, None], column.rows(self.depths_km))
+        return column.integral(in_section - mean[:, None], column.rows(self.depths_km))
 
     @cached_property
     def varies_laterally(self) -> bool:

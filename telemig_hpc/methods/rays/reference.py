@@ -17,7 +17,7 @@ _STEP_KM = 0.25
 SLOWEST_KM_S = 0.2
 # A ray that has turned carries no weight; this keeps its numbers finite.
 _LEAST_COSINE = 0.03
-# Rays in a slow cover are steep if they reach the rock below, so the fan need not open as wide as it allows.
+# Rays in sediments are steep if they reach the rock below, so the widest angles there need not be traced.
 _COVER_SHARE = 0.65
 # One vertical ray, and as many to either side.
 _RAYS = 2 * 64 + 1
@@ -98,7 +98,7 @@ class ScatteredRays(NamedTuple):
     aperture: np.ndarray
 
 
-def trace_fan(
+def trace_upgoing(
     column: Column,
     wave: str,
     strike_slowness: float,

@@ -76,16 +76,16 @@ def analyse(
         coverage = stations.coverage(line_km)
         for mode, weight in zip(problem.settings.modes, mode_weights, strict=True):
             scattering = rays.scattering(mode)
-            own, spans = (
+            of_mode, spans = (
                 weight * normal.ray_hessians(problem, event, scattering),
                 normal.ray_spans(scattering),
             )
             # (z, x, ray): whether there are stations where the ray comes up.
-            present = np.interp(across_km[:, None] + scattering.fan.offset_km[:, None], line_km, coverage)
+            present = np.interp(across_km[:, None] + scattering.upgoing.offset_km[:, None], line_km, coverage)
             gains = normal.passed(problem, event, scattering, frequencies_hz)
-            strength = normal.single_parameter(own) * gains.sum(axis=1) / gains.sum(axis=1).max()
+            strength = normal.single_parameter(of_mode) * gains.sum(axis=1) / gains.sum(axis=1).max()
             sensed += normal.dip_bins(scattering) @ (present * strength[:, None]).swapaxes(1, 2)
-            hessian += present @ (own.reshape(*spans.shape, 9) * spans[..., None])
+            hessian += present @ (of_mode.reshape(*spans.shape, 9) * spans[..., None])
             if inverse is None:
                 continue
             # Eq. 48: each ray and frequency fill some area of wavenumber space.
@@ -94,7 +94,7 @@ def analyse(
             for row, dip_deg in enumerate(scattering.dip_deg):
                 lookup = table_lookup(dip_deg.repeat(_FREQUENCIES), wavenumbers[row], hessians.wavenumbers)
                 inverses = (lookup @ inverse[row].reshape(-1, 9)).reshape(len(dip_deg), _FREQUENCIES, 9)
-                solved = (areas[row, :, None] @ inverses).reshape(-1, 3, 3) @ own[row]
+                solved = (areas[row, :, None] @ inverses).reshape(-1, 3, 3) @ of_mode[row]
                 response[row] += present[row] @ solved.reshape(-1, 9)
     scale = 1 / normal.floored(np.tensordot(mode_weights, hessians.strength, 1))
     square = (*hessian.shape[:2], 3, 3)
@@ -125,9 +125,11 @@ def ewald_samples(problem: RayProblem, x_km: float, z_km: float) -> dict[str, Ew
         rays = EventRays(column, event.incidence, depth_km, settings.section.max_angle_deg)
         offsets_km = event.x_km - x_km * np.cos(np.radians(settings.turn_deg))
         for mode in settings.modes:
-            own = rays.scattering(mode)
-            on_rays = (*own.gradient, problem.recorded(number, own))
-            samples = np.array([np.interp(offsets_km, own.fan.offset_km[0], v[0], 0, 0) for v in on_rays])
+            scattering = rays.scattering(mode)
+            on_rays = (*scattering.gradient, problem.recorded(number, scattering))
+            samples = np.array(
+                [np.interp(offsets_km, scattering.upgoing.offset_km[0], v[0], 0, 0) for v in on_rays]
+            )
             found[mode.name].append(samples[:, samples[2] > 0.01].T)
     joined = {name: np.concatenate(parts) for name, parts in found.items()}
     return {name: EwaldSamples(samples[:, :2], samples[:, 2]) for name, samples in joined.items()}

@@ -11,7 +11,7 @@ import numpy as np
 
 from telemig_hpc.data.modes import Mode
 from telemig_hpc.methods.rays.modes import radiation_pattern
-from telemig_hpc.methods.rays.reference import Column, IncidentRay, ScatteredRays, plane_wave, trace_fan
+from telemig_hpc.methods.rays.reference import Column, IncidentRay, ScatteredRays, plane_wave, trace_upgoing
 from telemig_hpc.methods.rays.surface import (
     Channels,
     channel_response,
@@ -49,7 +49,7 @@ class Scattering:
     mode: Mode
     incidence: Incidence
     source: IncidentRay
-    fan: ScatteredRays
+    upgoing: ScatteredRays
     cosine: np.ndarray
     sine: np.ndarray
     pattern: np.ndarray
@@ -60,23 +60,23 @@ class Scattering:
     @property
     def amplitude(self) -> np.ndarray:
         """Eq. 27, less the polarisation."""
-        return self.source.amplitude * self.fan.amplitude
+        return self.source.amplitude * self.upgoing.amplitude
 
     @property
     def slope_s_per_km(self) -> np.ndarray:
         """The change of `lag_s` with the receiver's position, for each ray."""
-        return self.fan.slowness_s_per_km - self.incidence.p_x
+        return self.upgoing.slowness_s_per_km - self.incidence.p_x
 
     @cached_property
     def lag_s(self) -> np.ndarray:
         """Eq. 28, less the time of direct P at the same receiver."""
-        delay_s = self.fan.delay_s + self.mode.source_sign * self.source.delay_s
-        return delay_s + self.slope_s_per_km * self.fan.offset_km
+        delay_s = self.upgoing.delay_s + self.mode.source_sign * self.source.delay_s
+        return delay_s + self.slope_s_per_km * self.upgoing.offset_km
 
     @cached_property
     def gradient(self) -> tuple[np.ndarray, np.ndarray]:
         """∇T at the scatterer, along x and z, in s/km."""
-        down = self.fan.vertical_s_per_km + self.mode.source_sign * self.source.vertical_s_per_km
+        down = self.upgoing.vertical_s_per_km + self.mode.source_sign * self.source.vertical_s_per_km
         return np.broadcast_to(-self.slope_s_per_km, down.shape), down
 
     @cached_property
@@ -92,7 +92,7 @@ class Scattering:
     @cached_property
     def obliquity(self) -> np.ndarray:
         """∇T · the scattered ray's slowness, times its speed squared."""
-        return 1 + self.fan.speed_km_s / self.source.speed_km_s * self.cosine
+        return 1 + self.upgoing.speed_km_s / self.source.speed_km_s * self.cosine
 
     @cached_property
     def interface_gain(self) -> np.ndarray:
@@ -102,8 +102,8 @@ class Scattering:
     @cached_property
     def dip_jacobian(self) -> np.ndarray:
         """|∂ψ/∂x'| in radians per km, for one event and one parameter (eq. B11)."""
-        fan = self.fan
-        below = fan.speed_km_s**2 * fan.vertical_s_per_km * fan.spreading * self.gradient_squared
+        upgoing = self.upgoing
+        below = upgoing.speed_km_s**2 * upgoing.vertical_s_per_km * upgoing.spreading * self.gradient_squared
         return abs(self.obliquity) / below
 
     def angle_jacobian(self, variable: str) -> np.ndarray:
@@ -112,14 +112,14 @@ class Scattering:
         Both are |∇T · ∂s/∂variable| v v' / (q' sin θ ∂x'/∂p'), where s is the slowness that reaches the
         scatterer, and primes mark the ray that leaves it.
         """
-        (along, down), (p_x, p_y, _), fan = self.gradient, self.incidence, self.fan
+        (along, down), (p_x, p_y, _), upgoing = self.gradient, self.incidence, self.upgoing
         if variable == "azimuth":
             change = along * p_y
         else:
             steepening = self.incidence.slowness_s_per_km / self.source.vertical_s_per_km
             change = along * headings(np.array(p_x), p_y)[0] - down * self.mode.source_sign * steepening
-        below = fan.vertical_s_per_km * fan.spreading * np.maximum(self.sine, 1e-3)
-        return abs(change) * self.source.speed_km_s * fan.speed_km_s / below
+        below = upgoing.vertical_s_per_km * upgoing.spreading * np.maximum(self.sine, 1e-3)
+        return abs(change) * self.source.speed_km_s * upgoing.speed_km_s / below
 
 
 class EventRays:
@@ -130,19 +130,21 @@ class EventRays:
     ) -> None:
         self._column, self._incidence, self._max_angle_deg = column, incidence, max_angle_deg
         self._rows = column.rows(depths_km)
-        self._fans: dict[str, ScatteredRays] = {}
+        self._upgoing: dict[str, ScatteredRays] = {}
 
     def scattering(self, mode: Mode, slownesses: np.ndarray | None = None) -> Scattering:
-        """The tables for a whole fan, or for the scattered rays that have these slownesses along x."""
+        """The tables for all scattered rays, or for those that have these slownesses along x."""
         column, incidence, rows = self._column, self._incidence, self._rows
-        fan = self._fans.get(mode.receiver.wave) if slownesses is None else None
-        if fan is None:
-            fan = trace_fan(column, mode.receiver.wave, incidence.p_y, rows, self._max_angle_deg, slownesses)
+        upgoing = self._upgoing.get(mode.receiver.wave) if slownesses is None else None
+        if upgoing is None:
+            upgoing = trace_upgoing(
+                column, mode.receiver.wave, incidence.p_y, rows, self._max_angle_deg, slownesses
+            )
         if slownesses is None:
-            self._fans[mode.receiver.wave] = fan
+            self._upgoing[mode.receiver.wave] = upgoing
         slowness, channels = incidence.slowness_s_per_km, incidence.channels
         source = plane_wave(column, mode.source.wave, slowness, rows)
-        cosine, sine, polarisation, share = _angles(mode, incidence, source, fan)
+        cosine, sine, polarisation, share = _angles(mode, incidence, source, upgoing)
         if not mode.is_forward:
             share = (
                 share
@@ -151,29 +153,46 @@ class EventRays:
         speeds = column.speeds_km_s
         pattern = radiation_pattern(mode, cosine, sine, (speeds["S"] / speeds["P"])[rows, None])
         estimator, recovered = wave_estimator(
-            channel_response(channels, mode.receiver.wave, fan.slowness_s_per_km, incidence.p_y)
+            channel_response(channels, mode.receiver.wave, upgoing.slowness_s_per_km, incidence.p_y)
         )
-        own = range(len(polarisation))
+        channel_numbers = range(len(polarisation))
         # Where the incident wave has turned, there is nothing to scatter.
-        lit = ramp(slowness * np.maximum.accumulate(speeds["P"])[rows, None], 0.99, 0.9)
-        along = np.stack([sum(polarisation[i] * estimator[:, i, j] for i in own) for j in own], axis=-1)
+        reaches = ramp(slowness * np.maximum.accumulate(speeds["P"])[rows, None], 0.99, 0.9)
+        along = np.stack(
+            [sum(polarisation[i] * estimator[:, i, j] for i in channel_numbers) for j in channel_numbers],
+            axis=-1,
+        )
         visibility = np.sum(
-            [polarisation[i] * polarisation[j] * recovered[:, i, j] for i in own for j in own], 0
+            [
+                polarisation[i] * polarisation[j] * recovered[:, i, j]
+                for i in channel_numbers
+                for j in channel_numbers
+            ],
+            0,
         )
         pattern *= share[..., None]
         return Scattering(
-            mode, incidence, source, fan, cosine, sine, pattern, along, visibility, fan.aperture * lit
+            mode,
+            incidence,
+            source,
+            upgoing,
+            cosine,
+            sine,
+            pattern,
+            along,
+            visibility,
+            upgoing.aperture * reaches,
         )
 
 
 def _angles(
-    mode: Mode, incidence: Incidence, source: IncidentRay, fan: ScatteredRays
+    mode: Mode, incidence: Incidence, source: IncidentRay, upgoing: ScatteredRays
 ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
     """cos θ, sin θ, the scattered polarisation as (P,) or (SV, SH), and the share a of eq. 43-45."""
-    ray_x, ray_y = headings(fan.slowness_s_per_km, incidence.p_y)
-    own_x, own_y = headings(np.array(incidence.p_x), incidence.p_y)
-    along, across = own_x * ray_x + own_y * ray_y, own_x * ray_y - own_y * ray_x
-    ray_cosine = fan.speed_km_s * fan.vertical_s_per_km
+    ray_x, ray_y = headings(upgoing.slowness_s_per_km, incidence.p_y)
+    incident_x, incident_y = headings(np.array(incidence.p_x), incidence.p_y)
+    along, across = incident_x * ray_x + incident_y * ray_y, incident_x * ray_y - incident_y * ray_x
+    ray_cosine = upgoing.speed_km_s * upgoing.vertical_s_per_km
     ray_sine = np.sqrt(np.maximum(1 - ray_cosine**2, 0))
 
     def on_ray(horizontal: np.ndarray, down: np.ndarray) -> tuple[np.ndarray, ...]:

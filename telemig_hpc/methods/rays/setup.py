@@ -14,7 +14,7 @@ from telemig_hpc.imaging import defaults
 from telemig_hpc.imaging.layout import speeds_within
 from telemig_hpc.imaging.models import ModelSource, load_model, refuse_volume
 from telemig_hpc.methods.rays.events import RayEventOptions, across_strike, ray_event
-from telemig_hpc.methods.rays.filters import bank_bytes
+from telemig_hpc.methods.rays.filters import filtered_bytes
 from telemig_hpc.methods.rays.grid import StackGrid
 from telemig_hpc.methods.rays.problem import RayOptions, RayProblem
 from telemig_hpc.methods.rays.reference import SLOWEST_KM_S, Column
@@ -167,7 +167,9 @@ def _check_memory(
     rows, columns = grid.shape
     lags = 6 * max_hz * survey.traces.shape[-1] * survey.sample_interval_s
     per_point = (16 + 4 * modes / context.team.size) * len(survey.events) + 80 * modes + 400
-    needed = rows * (columns * per_point + _TABLE_BYTES_PER_ROW) + 2 * bank_bytes(len(survey.stations), lags)
+    needed = rows * (columns * per_point + _TABLE_BYTES_PER_ROW) + 2 * filtered_bytes(
+        len(survey.stations), lags
+    )
     check_fits(
         f"a stack of {rows:.4g} x {columns:.4g} points up to {max_hz:g} Hz",
         needed,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from telemig_hpc.methods.rays import kernel
-from telemig_hpc.methods.rays.filters import FilteredTraces, alias_level, filter_bank
+from telemig_hpc.methods.rays.filters import FilteredTraces, alias_level, filter_traces
 from telemig_hpc.methods.rays.methods import RayMethod
 from telemig_hpc.methods.rays.problem import RayProblem
 from telemig_hpc.methods.rays.reference import vertical_slowness
@@ -31,31 +31,31 @@ def event_stacks(
     coarseness = alias_level(band, spacing) - alias_level(band, np.array(1.0))
     widths_km = event.widths_km * event.coverage(event.x_km)
     for wave in sorted({mode.receiver.wave for mode in modes}):
-        bank = filter_bank(event.channels_of(wave)[stations], event.lags_s, band, method.filter)
+        filtered = filter_traces(event.channels_of(wave)[stations], event.lags_s, band, method.filter)
         for index, mode in enumerate(modes):
             if mode.receiver.wave != wave:
                 continue
             statics, corrections = (
-                (times_s[wave] + mode.source_sign * times_s[mode.source.wave]) / bank.interval_s
+                (times_s[wave] + mode.source_sign * times_s[mode.source.wave]) / filtered.interval_s
                 for times_s in (climbs_s, delays_s)
             )
             rows = np.stack([event.x_km - across_km[0], widths_km, statics, coarseness], axis=1)[stations]
-            table = _ray_table(problem, method, number, rays.scattering(mode), bank)
+            table = _ray_table(problem, method, number, rays.scattering(mode), filtered)
             images = np.zeros((*corrections.shape, kernel.OUTPUTS))
             kernel.diffraction_stack(
-                images, across_km[1] - across_km[0], table, bank.traces, rows, corrections
+                images, across_km[1] - across_km[0], table, filtered.traces, rows, corrections
             )
             yield index, images * problem.window[..., None]
 
 
 def _ray_table(
-    problem: RayProblem, method: RayMethod, event: int, scattering: Scattering, bank: FilteredTraces
+    problem: RayProblem, method: RayMethod, event: int, scattering: Scattering, filtered: FilteredTraces
 ) -> np.ndarray:
     factors, weights = method.weights(problem, event, scattering)
     table = np.zeros((*weights.shape[:2], kernel.COLUMNS))
-    table[..., kernel.OFFSET] = scattering.fan.offset_km
-    table[..., kernel.LAG] = (scattering.lag_s - bank.first_lag_s) / bank.interval_s
-    table[..., kernel.SLOPE] = scattering.slope_s_per_km / bank.interval_s
+    table[..., kernel.OFFSET] = scattering.upgoing.offset_km
+    table[..., kernel.LAG] = (scattering.lag_s - filtered.first_lag_s) / filtered.interval_s
+    table[..., kernel.SLOPE] = scattering.slope_s_per_km / filtered.interval_s
     table[..., kernel.LEVEL] = problem.alias_levels(event, scattering)
     # The real part of each factor times its analytic trace.
     table[..., kernel.PARTS : kernel.PARTS + 2 * factors.shape[-1]] = factors.conj().view(float)

@@ -19,18 +19,24 @@ def interpolation(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(new, old, unit) for unit in np.eye(len(old))], axis=1)
 
 
-def table_lookup(dip_deg: np.ndarray, wavenumber: np.ndarray, own: np.ndarray) -> sparse.csr_array:
+def table_lookup(
+    dip_deg: np.ndarray, wavenumber: np.ndarray, table_wavenumbers: np.ndarray
+) -> sparse.csr_array:
     """What interpolates a flattened (dip, wavenumber) table, with wavenumbers `own`, at these points."""
     corners = []
-    for axis, values in ((DIPS_DEG, dip_deg), (own, wavenumber)):
+    for axis, values in ((DIPS_DEG, dip_deg), (table_wavenumbers, wavenumber)):
         position = np.interp(values.ravel(), axis, np.arange(len(axis)))
         below = position.astype(np.int32)
         above, share = np.minimum(below + 1, len(axis) - 1), (position - below).astype(np.float32)
         corners.append([(below, 1 - share), (above, share)])
-    pairs = [(row * len(own) + column, a * b) for row, a in corners[0] for column, b in corners[1]]
+    pairs = [
+        (row * len(table_wavenumbers) + column, a * b) for row, a in corners[0] for column, b in corners[1]
+    ]
     indices, shares = (np.stack(part, axis=1).ravel() for part in zip(*pairs, strict=True))
     starts = np.arange(0, len(shares) + 1, len(pairs))
-    return sparse.csr_array((shares, indices, starts), shape=(dip_deg.size, len(DIPS_DEG) * len(own)))
+    return sparse.csr_array(
+        (shares, indices, starts), shape=(dip_deg.size, len(DIPS_DEG) * len(table_wavenumbers))
+    )
 
 
 class SectionFilter:
@@ -60,9 +66,9 @@ class SectionFilter:
         blended = np.zeros((len(gains), self._shape[0], spectra.shape[2]), np.complex64)
         for anchor, shares in enumerate(self._blend.T):
             rows = np.flatnonzero(shares)
-            for result, own in zip(blended, tables[:, :, anchor], strict=True):
+            for result, anchor_table in zip(blended, tables[:, :, anchor], strict=True):
                 total = np.zeros(spectra.shape[1:], np.complex64)
-                for spectrum, table in zip(spectra, own, strict=True):
+                for spectrum, table in zip(spectra, anchor_table, strict=True):
                     total += spectrum * (self._lookup @ table).reshape(total.shape)
                 result[rows] += shares[rows, None] * fft.ifft(total, axis=0, overwrite_x=True)[rows]
         return fft.irfft(blended, self._padded[1])[..., : self._shape[1]]

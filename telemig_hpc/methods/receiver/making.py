@@ -102,7 +102,7 @@ def _make(
     if settings.method == "simultaneous":
         by_wave = ([part for part in parts if part.options.wave == wave] for wave in waves)
         bins = settings.azimuth_bin_deg, settings.slowness_bin_s_per_km
-        wholes = [join_windows(own) for own in by_wave if own]
+        wholes = [join_windows(of_wave) for of_wave in by_wave if of_wave]
         parts = [whole.select(group) for whole in wholes for group in source_groups(whole.records, *bins)]
         records = [merged_record(part.records) for part in parts]
     traces, fits, errors = zip(*context.map("deconvolution", receiver_functions, parts), strict=True)
@@ -155,8 +155,10 @@ def _windows(
         records, notes = ground_records(survey, event, speeds)
         records = with_polarities(records, survey, polarities[event])
         rejections.extend(notes)
-        own = rows[event, [columns[station] for station in records.stations]]
-        return (options_by_wave[survey.incident_wave(event)], records, own) if len(own) else None
+        event_rows = rows[event, [columns[station] for station in records.stations]]
+        return (
+            (options_by_wave[survey.incident_wave(event)], records, event_rows) if len(event_rows) else None
+        )
 
     wanted = [event for event in range(len(survey.events)) if survey.incident_wave(event) in waves]
     if not wanted:
@@ -182,8 +184,8 @@ def _estimate_speeds(events: list[RecordWindows]) -> None:
     log.info("surface Vs of least leakage: %.2f to %.2f km/s", speeds[:, 1].min(), speeds[:, 1].max())
     by_station = dict(zip(places, speeds, strict=True))
     for windows in events:
-        own = np.array([by_station[station] for station in windows.records["station"]])
-        windows.records["surface_vp_km_s"], windows.records["surface_vs_km_s"] = own.T
+        station_speeds = np.array([by_station[station] for station in windows.records["station"]])
+        windows.records["surface_vp_km_s"], windows.records["surface_vs_km_s"] = station_speeds.T
 
 
 def _without_empty_lags(functions: ReceiverFunctionSet) -> ReceiverFunctionSet:

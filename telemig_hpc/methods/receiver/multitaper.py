@@ -30,15 +30,15 @@ def multitaper(
     size = fft.next_fast_len(min(round(_WINDOW_S / interval_s), length // 2), real=True)
     hop = max(size // _HOPS_PER_WINDOW, 1)
     tapers = dpss(size, _TIME_BANDWIDTH, _TAPERS)
-    own_hz, given_hz = fft.rfftfreq(size), fft.rfftfreq(length)
-    shape = np.interp(own_hz, given_hz, shape)
+    window_hz, given_hz = fft.rfftfreq(size), fft.rfftfreq(length)
+    shape = np.interp(window_hz, given_hz, shape)
     # Each source is put where the tapers together weigh it most.
     weighed = ndimage.convolve1d(sources**2, np.hanning(size // 2), mode="wrap")
     times = weighed.argmax(axis=1)[:, None] - size // 2 + np.arange(size)
     source = fft.rfft(np.take_along_axis(sources, times % length, 1)[:, None] * tapers)
     power = (abs(source) ** 2).sum(axis=1)
     # The dampings are for a record of length / 2 samples, and each taper has unit energy.
-    noise = np.array([np.interp(own_hz, given_hz, row) for row in dampings]) * _TAPERS * 2 / length
+    noise = np.array([np.interp(window_hz, given_hz, row) for row in dampings]) * _TAPERS * 2 / length
     inverse = 1 / (power + noise)
 
     values, variances = np.zeros((2, *responses.shape[:2], len(lags)))

@@ -15,9 +15,9 @@ _STEP_KM = 1.0
 _FULL_WEIGHT_S_PER_KM = 0.04
 
 
-def at_lags(traces: np.ndarray, own_lags_s: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
+def at_lags(traces: np.ndarray, trace_lags_s: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
     """(record, lag) traces at each record's own lags, by cubic splines. Zero beyond them, and at NaN."""
-    positions = np.nan_to_num((lags_s - own_lags_s[0]) / (own_lags_s[1] - own_lags_s[0]), nan=-9.0)
+    positions = np.nan_to_num((lags_s - trace_lags_s[0]) / (trace_lags_s[1] - trace_lags_s[0]), nan=-9.0)
     pairs = zip(traces, positions, strict=True)
     return np.array([ndimage.map_coordinates(trace, where[None]) for trace, where in pairs], np.float32)
 
@@ -31,8 +31,8 @@ def record_weights(functions: ReceiverFunctionSet) -> np.ndarray:
     # The share of the source trace's power that is signal; all of it, where that is not known.
     weights *= np.clip(1 - np.nan_to_num(records["signal_to_noise"], nan=1e6).clip(1) ** -2, 0.05, 1)
     for wave in set(records["wave"]):
-        own = records["wave"] == wave
-        weights[own] *= loudness_weights(power[own])
+        is_of_wave = records["wave"] == wave
+        weights[is_of_wave] *= loudness_weights(power[is_of_wave])
     return weights
 
 
@@ -48,13 +48,15 @@ def correct_moveout(model: Model, reference_s_per_km: float, functions: Receiver
         reference[name] *= reference_s_per_km / np.maximum(records["slowness_s_per_km"], 1e-12)
     reference["slowness_s_per_km"] = reference_s_per_km
     # Ps and Sp have the same lag at the same slowness.
-    own, wanted = (
+    recorded, wanted = (
         trace_conversions(DIRECT_CONVERSIONS["P"], rows, model, z_km).lag_s for rows in (records, reference)
     )
     taken_s = np.empty((len(records), len(lags_s)))
-    for row, (own_s, wanted_s) in enumerate(zip(own, wanted, strict=True)):
-        real = np.isfinite(own_s + wanted_s)
-        moved_s = np.interp(lags_s, np.append(0, wanted_s[real]), np.append(0, own_s[real]), right=np.nan)
+    for row, (recorded_s, wanted_s) in enumerate(zip(recorded, wanted, strict=True)):
+        real = np.isfinite(recorded_s + wanted_s)
+        moved_s = np.interp(
+            lags_s, np.append(0, wanted_s[real]), np.append(0, recorded_s[real]), right=np.nan
+        )
         taken_s[row] = np.where(lags_s > 0, moved_s, lags_s)
     corrected = np.stack(
         [at_lags(traces, lags_s, taken_s) for traces in functions.traces.swapaxes(0, 1)], axis=1

@@ -27,7 +27,7 @@ def least_leakage_speeds(records: np.ndarray, ratios: np.ndarray) -> tuple[float
     vs_km_s = _VS_KM_S[:, None]
     vp_km_s = vs_km_s * trials
     usual, expected = (
-        direct_ratio("P", _USUAL_SLOWNESS_S_PER_KM, *own) for own in ((vp_km_s, vs_km_s), prior)
+        direct_ratio("P", _USUAL_SLOWNESS_S_PER_KM, *speeds) for speeds in ((vp_km_s, vs_km_s), prior)
     )
     misfit = _PRIOR_WEIGHT * abs(usual - expected) + _VP_VS_WEIGHT * abs(trials - vp_vs)
     weights = np.clip(records["signal_to_noise"] ** 2 - 1, 0, _LARGEST_WEIGHT)

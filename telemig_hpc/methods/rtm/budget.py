@@ -102,7 +102,7 @@ class MigrationWork:
         """The pieces into which each block of events is cut, to fit and to keep all busy; and the seconds."""
         size, widths = settings.group_size or 1, range(1, self.events + 1)
         widest = bisect_right(
-            widths, limit_bytes, key=lambda own: working_bytes(self.layout, self.events, own, settings)
+            widths, limit_bytes, key=lambda width: working_bytes(self.layout, self.events, width, settings)
         )
         factor_s, event_s, *_ = frequency_costs(self.layout, settings)[:, frequencies]
         return plan.split_by_cost(factor_s, event_s, events, size * max(widest, 1), ranks // size)
@@ -118,9 +118,9 @@ def fitted_tasks(
         frequencies, events, settings, ranks, limit_bytes
     )
     tasks = [
-        replace(task, events=range(own[0], own[-1] + 1))
+        replace(task, events=range(piece[0], piece[-1] + 1))
         for task, count in zip(whole, pieces, strict=True)
-        for own in np.array_split(task.events, count)
+        for piece in np.array_split(task.events, count)
     ]
     spare = limit_bytes - working_bytes(
         layout, len(problem.fields), events_per_rank(tasks, settings), settings

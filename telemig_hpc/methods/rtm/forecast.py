@@ -70,7 +70,7 @@ def forecast_passes(
     costs = task_seconds(layout, tasks, settings)
     if timings is not None and timings.settings == settings:
         forward, adjoint = (
-            costs * np.interp(costs, timings.costs, own) for own in (timings.forward, timings.adjoint)
+            costs * np.interp(costs, timings.costs, rates) for rates in (timings.forward, timings.adjoint)
         )
         map_s = timings.map_s
     else:
@@ -85,7 +85,9 @@ def forecast_passes(
     for task, owner in zip(tasks, owners, strict=True):
         levels = (layout.level(mode.receiver.wave, task.frequency) for mode in layout.modes)
         mapped.setdefault((owner, *levels), set()).update(task.events)
-    maps = np.bincount([key[0] for key in mapped], [math.ceil(len(own) / size) for own in mapped.values()])
+    maps = np.bincount(
+        [key[0] for key in mapped], [math.ceil(len(event_set) / size) for event_set in mapped.values()]
+    )
     images_s = 8 * math.prod(problem.images_shape) / _BYTES_PER_S * (2 if ranks > 1 else 1)
     fixed = maps * len(layout.modes) * map_s + images_s
     solved_again = solving * (1 - np.minimum(spare_bytes / wanted, 1))
@@ -115,7 +117,10 @@ def time_tasks(problem: Problem, settings: SolverSettings, limit_bytes: float) -
         if not rows:
             _time_task(problem, solver, tasks[number])
         rows.append(
-            (costs[number], *(own / costs[number] for own in _time_task(problem, solver, tasks[number])))
+            (
+                costs[number],
+                *(seconds / costs[number] for seconds in _time_task(problem, solver, tasks[number])),
+            )
         )
     sampled, forward, adjoint = np.array(rows).T
     return Timings(settings, sampled, forward, adjoint, _time_map(problem))

@@ -42,8 +42,10 @@ class Illumination:
     def on_image_axes(self, communicator: Communicator) -> np.ndarray:
         """Summed over ranks, and smoothed over a wavelength."""
         matrices = []
-        for own, axis in zip(self._axes, self._layout.image_axes, strict=True):
-            width = self._wavelength_km / (own[1] - own[0])
-            smoothing = ndimage.gaussian_filter1d(np.eye(len(own)), width, axis=0, mode="nearest")
-            matrices.append(np.array([np.interp(axis, own, column) for column in smoothing.T], np.float32).T)
+        for coarse, axis in zip(self._axes, self._layout.image_axes, strict=True):
+            width = self._wavelength_km / (coarse[1] - coarse[0])
+            smoothing = ndimage.gaussian_filter1d(np.eye(len(coarse)), width, axis=0, mode="nearest")
+            matrices.append(
+                np.array([np.interp(axis, coarse, column) for column in smoothing.T], np.float32).T
+            )
         return apply_along(matrices, communicator.sum(self.power).astype(np.float32))

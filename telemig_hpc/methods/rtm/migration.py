@@ -107,8 +107,8 @@ class Migration:
         spread, by_mode = None, []
         for levels, tasks, events in self._runs("gradient", [slopes], list(gradients.values())):
             if events != spread and events.stop:
-                spread, own = events, (on_images or np.asarray)(slopes[..., events] / largest)
-                by_mode = [own[..., mode, :] * scale for mode, scale in enumerate(self._scales)]
+                spread, on_events = events, (on_images or np.asarray)(slopes[..., events] / largest)
+                by_mode = [on_events[..., mode, :] * scale for mode, scale in enumerate(self._scales)]
             on_grids = [
                 self._map(mode, level).adjoint(by_mode[mode]).reshape(self._layout.grids[level].size, -1)
                 for mode, level in enumerate(levels if events.stop else ())
@@ -128,7 +128,7 @@ class Migration:
         """Whole-band images and their illumination, summed on the master. Other ranks get empty arrays."""
         illumination = Illumination(self._problem)
         images = self.forward(speeds or self.start_speeds, self._layout.band.max_hz, keep, illumination)
-        total, power = (self._communicator.sum_on_master(own) for own in (images, illumination.power))
+        total, power = (self._communicator.sum_on_master(part) for part in (images, illumination.power))
         del images
         if total is None or power is None:
             return np.zeros(0), np.zeros(0)

@@ -17,7 +17,7 @@ Speeds = dict[tuple[str, int], np.ndarray]
 
 @dataclass(frozen=True)
 class Problem:
-    """`model` is the one that waves travel in, with its slow cover replaced. `fields` are in order of |p_y|.
+    """`model` is what waves travel in, with slow sediments replaced. `fields` are in order of |p_y|.
 
     Above `top_km` there is nothing to image.
     """

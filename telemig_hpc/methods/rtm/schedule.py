@@ -46,7 +46,7 @@ class Schedule:
 
     def part(self, task: Task) -> Task:
         """The task with only this rank's events, of which there may be none."""
-        return replace(task, events=task.events[self._group.own(len(task.events))])
+        return replace(task, events=task.events[self._group.my_part(len(task.events))])
 
     def share_out(self, is_used: np.ndarray) -> None:
         """Deal the tasks of these frequencies, for one pass and for its adjoints."""
@@ -103,8 +103,8 @@ class Schedule:
 
     def _span(self, tasks: Iterable[Task]) -> slice:
         """From the first of this rank's events in the tasks to the last."""
-        ranges = [own for task in tasks if (own := self.part(task).events)] or [range(0)]
-        return slice(min(own.start for own in ranges), max(own.stop for own in ranges))
+        ranges = [events for task in tasks if (events := self.part(task).events)] or [range(0)]
+        return slice(min(part.start for part in ranges), max(part.stop for part in ranges))
 
     def _timed(self, tasks: Iterator[Task], is_resumed: bool) -> Iterator[Task]:
         for task in tasks:

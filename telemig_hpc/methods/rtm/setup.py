@@ -57,7 +57,7 @@ def build_problem(
 ) -> Problem:
     """Separate every event into the fields that are launched from the datum."""
     layout = plan.layout
-    legs = tuple(leg for own in layout.legs.values() for leg in own)
+    legs = tuple(leg for of_wave in layout.legs.values() for leg in of_wave)
     separation = separation_options(
         settings.processing, layout.band, layout.longest_lag_s, plan.model.y_km is not None
     )

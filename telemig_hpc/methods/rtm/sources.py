@@ -50,10 +50,10 @@ class Sources:
 
     def _sampled(self, task: Task, leg: Leg, grid: Grid, is_faded: bool = True) -> np.ndarray:
         frequency_hz, fields = self._layout.frequencies_hz[task.frequency], self._problem.fields
-        own = [
+        sampled = [
             fields[event].sample(leg, grid, frequency_hz, task.frequency, is_faded) for event in task.events
         ]
-        return np.stack(own, axis=-1)
+        return np.stack(sampled, axis=-1)
 
     def _omega(self, task: Task) -> float:
         return float(2 * np.pi * self._layout.frequencies_hz[task.frequency])

@@ -35,8 +35,8 @@ def stack_events(problem: Problem, images: np.ndarray, illumination: np.ndarray)
     mute = ramp(z_km, problem.top_km, problem.top_km + wavelengths_km.min() / 2)
     mute = mute.reshape(-1, *[1] * (len(lateral) + 1))
     weights = event_weights(problem, images)
-    lit = np.einsum("...me,me->...m", illumination, weights.astype(illumination.dtype))
-    stacks = np.einsum("...me,me->...m", images, weights) * mute / np.hypot(lit, _FLOOR)
+    by_mode = np.einsum("...me,me->...m", illumination, weights.astype(illumination.dtype))
+    stacks = np.einsum("...me,me->...m", images, weights) * mute / np.hypot(by_mode, _FLOOR)
     scales = np.ones(1)
     if len(layout.modes) > 1:
         loudness = np.sqrt((stacks**2).mean(axis=tuple(range(stacks.ndim - 1))))
@@ -56,7 +56,7 @@ def stack_events(problem: Problem, images: np.ndarray, illumination: np.ndarray)
         event_images=by_event[order],
         modes=tuple(mode.name for mode in layout.modes),
         mode_images=np.moveaxis(stacks, -1, 0),
-        illumination=lit.mean(axis=-1),
+        illumination=by_mode.mean(axis=-1),
     )
 
 

@@ -49,13 +49,13 @@ class SolvedTask:
 
     def power(self, leg: Leg) -> np.ndarray:
         """A leg's squared amplitude on its own grid, shaped (z, ..., x, event)."""
-        values = self._view(self._own(leg))
+        values = self._view(self._field_of(leg))
         return (values.real**2 + values.imag**2).reshape(*self._grid(leg).shape, -1)
 
     def add_products(self, weights: np.ndarray, products: Sequence[np.ndarray], first: int) -> None:
         """Add to each mode's (node, event) products, which begin at event `first`, with its weight."""
         for mode, weight, total in zip(self._layout.modes, self._weighted(weights), products, strict=True):
-            source, receiver = self._on(mode.source, self._grid(mode.receiver)), self._own(mode.receiver)
+            source, receiver = self._on(mode.source, self._grid(mode.receiver)), self._field_of(mode.receiver)
             add_products(
                 source,
                 receiver,
@@ -85,7 +85,7 @@ class SolvedTask:
         self, weights: np.ndarray, slopes: Sequence[np.ndarray], first: int, sources: dict[str, np.ndarray]
     ) -> None:
         for mode, weight, slope in zip(self._layout.modes, self._weighted(weights), slopes, strict=True):
-            own_grid, grid = self._grid(mode.source), self._grid(mode.receiver)
+            source_grid, grid = self._grid(mode.source), self._grid(mode.receiver)
             shared = EventColumns(slope, self._task.events.start - first), mode.source.is_upgoing
             add_adjoint_source(
                 self._on(mode.source, grid), *shared, weight, self._columns(sources, mode.receiver)
@@ -93,17 +93,17 @@ class SolvedTask:
             target = self._columns(sources, mode.source)
             on_grid = (
                 target
-                if own_grid == grid
+                if source_grid == grid
                 else EventColumns(np.zeros((grid.size, self._count), weight.dtype), 0)
             )
             weight = weight.conj() if mode.source.is_upgoing else weight
-            add_adjoint_source(self._own(mode.receiver), *shared, weight, on_grid)
-            if own_grid != grid:
-                self._view(target)[:] += _transfer([m.T for m in _between(own_grid, grid)], on_grid.block)
+            add_adjoint_source(self._field_of(mode.receiver), *shared, weight, on_grid)
+            if source_grid != grid:
+                self._view(target)[:] += _transfer([m.T for m in _between(source_grid, grid)], on_grid.block)
 
     def _weighted(self, weights: np.ndarray) -> list[np.ndarray]:
         dtype = next(iter(self._waves.values())).fields.dtype
-        return [(weight * own).astype(dtype) for weight, own in zip(weights, self._phases, strict=True)]
+        return [(weight * phase).astype(dtype) for weight, phase in zip(weights, self._phases, strict=True)]
 
     def _grid(self, leg: Leg) -> Grid:
         return self._waves[leg.wave].operator.grid
@@ -111,7 +111,7 @@ class SolvedTask:
     def _columns(self, blocks: dict[str, np.ndarray], leg: Leg) -> EventColumns:
         return EventColumns(blocks[leg.wave], self._layout.legs[leg.wave].index(leg) * self._count)
 
-    def _own(self, leg: Leg) -> EventColumns:
+    def _field_of(self, leg: Leg) -> EventColumns:
         return self._columns({leg.wave: self._waves[leg.wave].fields}, leg)
 
     def _view(self, columns: EventColumns) -> np.ndarray:
@@ -119,8 +119,8 @@ class SolvedTask:
 
     def _on(self, leg: Leg, grid: Grid) -> EventColumns:
         if self._grid(leg) == grid:
-            return self._own(leg)
-        return EventColumns(_transfer(_between(self._grid(leg), grid), self._view(self._own(leg))), 0)
+            return self._field_of(leg)
+        return EventColumns(_transfer(_between(self._grid(leg), grid), self._view(self._field_of(leg))), 0)
 
 
 @lru_cache(maxsize=32)
@@ -170,10 +170,10 @@ class TaskSolver:
         z_km = grid.axes[0]
         p_x, p_y = self._slownesses[task.events].T
         squares = np.interp(z_km, *self._columns[wave])[:, None] ** 2 - p_x**2
-        own, shared = (
+        exact, shared = (
             np.sqrt(np.maximum(squares - cross**2, 0)) for cross in (p_y, task.cross_slowness_s_per_km)
         )
-        steps = (own - shared) * grid.spacing_km
+        steps = (exact - shared) * grid.spacing_km
         delays = np.cumsum(steps, axis=0) - steps / 2
         return delays - delays[grid.surface_row]
 

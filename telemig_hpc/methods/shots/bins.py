@@ -78,14 +78,14 @@ class ShotBinning:
         heights_km = 2 * self.datum_km - shots.positions.source_z_km - shots.positions.receiver_z_km
         starts_s = shots.start_time_s - heights_km / self.moveout.speeds_km_s[0]
         sums = np.zeros((bins.offsets, bins.nodes, len(omega)), np.complex64)
-        for own, traces in shots.blocks():
+        for in_block, traces in shots.blocks():
             traces -= traces.mean(axis=1, keepdims=True)
             traces *= ramp(clock_s, clock_s[-1], clock_s[-1] - 2 * self.period_s)
             for offset in range(bins.offsets):
-                members, weights = self._members(offset, own)
+                members, weights = self._members(offset, in_block)
                 if members.size:
-                    start_s = starts_s[own][members, None]
-                    offsets_km = shots.positions.offset_km[own][members, None]
+                    start_s = starts_s[in_block][members, None]
+                    offsets_km = shots.positions.offset_km[in_block][members, None]
                     moved = self._moved(traces[members], start_s + clock_s, offsets_km, offset)
                     spectra = (moved.astype(np.float32) @ transform).view(np.complex64)
                     sums[offset] += weights @ (spectra * np.exp(1j * omega * start_s))

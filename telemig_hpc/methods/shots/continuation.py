@@ -48,9 +48,9 @@ class DownwardContinuation:
     ) -> None:
         self._communicator, self._frequencies_hz = communicator, frequencies_hz
         # All frequencies cost the same, and dealing them in turn balances every window.
-        own = np.arange(communicator.rank, len(frequencies_hz), communicator.size)
-        spectra = binning.spectra(frequencies_hz[own]) if own.size else np.zeros(0)
-        self._spectra = dict(zip(own.tolist(), spectra, strict=True))
+        mine = np.arange(communicator.rank, len(frequencies_hz), communicator.size)
+        spectra = binning.spectra(frequencies_hz[mine]) if mine.size else np.zeros(0)
+        self._spectra = dict(zip(mine.tolist(), spectra, strict=True))
         self._spare_bytes = memory_bytes - spectra.nbytes
         self._kept: dict[int, list[np.ndarray]] = {}
 

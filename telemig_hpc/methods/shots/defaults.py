@@ -179,7 +179,7 @@ def _splines(layout: ShotLayout, settings: InversionSettings, context: Context) 
     spacings_km = settings.spline_z_km or 0.75 * wavelength_km, settings.spline_x_km or wavelength_km
     section = (layout.top_km, layout.bottom_km), tuple(layout.bins.x_km[[0, -1]].tolist())
     extent, targets = [], []
-    for name, (low, high), own, spacing_km, finest_km in zip(
+    for name, (low, high), model_axis, spacing_km, finest_km in zip(
         "zx", section, start.axes, spacings_km, (layout.thickness_km, layout.bins.spacing_km), strict=True
     ):
         if spacing_km < finest_km:
@@ -187,7 +187,10 @@ def _splines(layout: ShotLayout, settings: InversionSettings, context: Context) 
         context.derived[f"inversion.spline_{name}_km"] = spacing_km
         first, last = target_km(settings, name, low, high)
         # One node stands for a model that goes on for ever. Above the datum the update goes on too.
-        is_wider = len(own) == 1 or own[0] < low - spacing_km, len(own) == 1 or own[-1] > high + spacing_km
+        is_wider = (
+            len(model_axis) == 1 or model_axis[0] < low - spacing_km,
+            len(model_axis) == 1 or model_axis[-1] > high + spacing_km,
+        )
         before, after = spacing_km * (is_wider[0] and name == "x"), spacing_km * is_wider[1]
         extent.append((low - 2 * before, high + 2 * after))
         targets.append((max(first, low - before), min(last, high + after)))

@@ -61,13 +61,13 @@ class ShotProblem:
         """The start, updated, with more nodes wherever its own are too few for that. Vp/Vs is kept."""
         start = self.layout.start
         axes = []
-        for own, axis in zip(start.axes, self.field.axes, strict=True):
+        for model_axis, axis in zip(start.axes, self.field.axes, strict=True):
             fine = np.linspace(axis.low, axis.high, 6 * axis.intervals + 1)
-            is_far = abs(fine[:, None] - own).min(axis=1) > axis.spacing / 10
-            axes.append(np.union1d(own, fine[is_far]))
-        values = {name: start.sample(own, axes) for name, own in start.properties.items()}
+            is_far = abs(fine[:, None] - model_axis).min(axis=1) > axis.spacing / 10
+            axes.append(np.union1d(model_axis, fine[is_far]))
+        values = {name: start.sample(given, axes) for name, given in start.properties.items()}
         factor, _ = self.factor(point, tuple(axes), values["vp_km_s"])
-        values |= {name: own * factor for name, own in values.items() if name.endswith("_km_s")}
+        values |= {name: sampled * factor for name, sampled in values.items() if name.endswith("_km_s")}
         return Model(z_km=axes[0], x_km=axes[1], **values)
 
 

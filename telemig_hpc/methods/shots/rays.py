@@ -70,8 +70,8 @@ def offset_curvature(
     step = slowness[1] - slowness[0]
     # Rays lie a third of a spline apart, and each carries the weight of its neighbours.
     every = [
-        max(int(axis.spacing / (3 * own)), 1)
-        for axis, own in zip(field.axes, (layout.thickness_km, layout.bins.spacing_km), strict=True)
+        max(int(axis.spacing / (3 * step_km)), 1)
+        for axis, step_km in zip(field.axes, (layout.thickness_km, layout.bins.spacing_km), strict=True)
     ]
     every[0] = max(every[0], len(reference) // _MOST_LEVELS)
     pooled = ndimage.uniform_filter(weight, (every[0], 1, every[1]), mode="constant") * np.prod(every)
@@ -85,7 +85,7 @@ def offset_curvature(
     for level in range(every[0] // 2, len(reference), every[0]):
         weights = pooled[level].ravel()
         if (used := np.flatnonzero(weights > _NEGLIGIBLE * pooled.max())).size:
-            inner, outer = (_cosines(reference[level], own) for own in (edges, slowness))
+            inner, outer = (_cosines(reference[level], values) for values in (edges, slowness))
             measuring = sparse.kron(sparse.csr_array(outer[:, None] * slope / inner), along, format="csr")
             rows = measuring[used] @ _delay_matrix(layout, reference[: level + 1], field, edges, x_km)
             hessian += 2 * rows.T @ sparse.diags_array(weights[used]) @ rows

@@ -114,8 +114,8 @@ def _pivot(
                 stored[i * total + j] = -rows[i * total + j]
         if not invert(stored, size, total, room):
             return 0
-        own, width = room.counting[:size], total - size
-        coupling, multipliers = Rows(rows, size, total, own), Rows(stored, size, total, own)
+        pivots, width = room.counting[:size], total - size
+        coupling, multipliers = Rows(rows, size, total, pivots), Rows(stored, size, total, pivots)
         multiply(Strided(stored, 0, total, 1), coupling, multipliers, width, False, False, room)
         if size == max(planned - MOST_DELAYED, 1) or not _exceeds(stored, size, total):
             break

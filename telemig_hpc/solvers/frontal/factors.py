@@ -51,8 +51,8 @@ def _solve(
         front = step if step < count else 2 * count - 1 - step
         size, start = factors.sizes[front], factors.value_starts[front]
         listed = factors.unknowns[factors.unknown_starts[front] : factors.unknown_starts[front + 1]]
-        own, total, is_busy = Rows(solution, 0, columns, listed[:size]), len(listed) - size, False
-        for unknown in own.numbers:
+        pivot_rows, total, is_busy = Rows(solution, 0, columns, listed[:size]), len(listed) - size, False
+        for unknown in pivot_rows.numbers:
             is_busy |= is_loaded[unknown]
         if step >= count:
             for i in range(size * is_busy):
@@ -62,10 +62,12 @@ def _solve(
             skipped = 0 if is_busy else size
             known = Rows(solution, 0, columns, listed[size + skipped :])
             multiply_small(
-                Strided(factors.values, start + skipped, total, 1), known, own, columns, False, False
+                Strided(factors.values, start + skipped, total, 1), known, pivot_rows, columns, False, False
             )
         elif is_busy:
             border = Rows(solution, 0, columns, listed[2 * size :])
-            multiply_small(Strided(factors.values, start + size, 1, total), own, border, columns, True, False)
+            multiply_small(
+                Strided(factors.values, start + size, 1, total), pivot_rows, border, columns, True, False
+            )
             for unknown in border.numbers:
                 is_loaded[unknown] = True

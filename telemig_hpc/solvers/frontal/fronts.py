@@ -41,18 +41,18 @@ def analyse(shape: tuple[int, ...]) -> Fronts:
     children, firsts = _children(depths)
     # A subtree fills a box, from its first node to the last node of its last leaf.
     lasts = np.maximum.accumulate(np.where(children[:, 0] < 0, starts[1:] - 1, 0))
-    near, far = (np.array(np.unravel_index(order[own], shape)) for own in (starts[firsts], lasts))
+    near, far = (np.array(np.unravel_index(order[bounds], shape)) for bounds in (starts[firsts], lasts))
     widths, borders = _borders(position.reshape(shape), near, far)
     sizes, widths = unknowns * sizes, unknowns * widths
 
     # Levels take turns between two stacks, so a front's update never lies over those of its children.
     room, tops, update_starts = (widths + MOST_DELAYED) ** 2, [0, 0], []
     parities, freed = depths % 2, (room[children] * (children >= 0)).sum(axis=1)
-    for parity, own, below in zip(parities.tolist(), room.tolist(), freed.tolist(), strict=True):
+    for parity, needed, below in zip(parities.tolist(), room.tolist(), freed.tolist(), strict=True):
         update_starts.append(tops[parity])
-        tops[parity] += own
+        tops[parity] += needed
         tops[1 - parity] -= below
-    first_stack, second_stack = ((update_starts + room)[parities == own].max(initial=0) for own in (0, 1))
+    first_stack, second_stack = ((update_starts + room)[parities == side].max(initial=0) for side in (0, 1))
     most = sizes + 2 * MOST_DELAYED
     return Fronts(
         unknowns_of(order, unknowns).astype(np.int32),
@@ -82,7 +82,7 @@ def _children(depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _borders(positions: np.ndarray, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sizes of the shells around boxes with these (axis, box) corners, and their positions in order."""
     padded = np.pad(positions, 1, constant_values=-1)
-    corners, kinds = (np.ravel_multi_index(tuple(own), padded.shape) for own in (near, far - near))
+    corners, kinds = (np.ravel_multi_index(tuple(reach), padded.shape) for reach in (near, far - near))
     keys = []
     for kind in np.unique(kinds):
         boxes, lengths = np.flatnonzero(kinds == kind), np.add(np.unravel_index(kind, padded.shape), 1)

@@ -135,9 +135,9 @@ def invert(values: np.ndarray, size: int, stride: int, room: Workspace) -> bool:
                 steps, rows = Strided(values, first, stride, 1), Rows(room.values, 0, size, every[:count])
                 multiply(steps, rows, Rows(values, start, stride, every), end - start, True, False, room)
     for k in range(size - 1, -1, -1):
-        own, other = values[k:], values[room.swaps[k] :]
+        current, other = values[k:], values[room.swaps[k] :]
         for i in range(0, size * stride * (room.swaps[k] != k), stride):
-            own[i], other[i] = other[i], own[i]
+            current[i], other[i] = other[i], current[i]
     return True
 
 
@@ -153,12 +153,12 @@ def _sweep(values: np.ndarray, size: int, stride: int, first: int, count: int, r
                 largest, pivot = _power(values[i * stride + k]), i
         if largest == 0:
             return False
-        own, other, room.swaps[k] = values[k * stride :], values[pivot * stride :], pivot
+        current, other, room.swaps[k] = values[k * stride :], values[pivot * stride :], pivot
         for j in range(size * (pivot != k)):
-            own[j], other[j] = other[j], own[j]
-        scale, own[k] = values.dtype.type(own[k].conjugate() * (1 / largest)), 1
+            current[j], other[j] = other[j], current[j]
+        scale, current[k] = values.dtype.type(current[k].conjugate() * (1 / largest)), 1
         for j in range(count):
-            work[size + j], own[first + j] = own[first + j] * scale, 0
+            work[size + j], current[first + j] = current[first + j] * scale, 0
         for i in range(size):
             work[i], values[i * stride + k] = -values[i * stride + k], 0
         work[k] = 1

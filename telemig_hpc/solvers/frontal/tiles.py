@@ -38,8 +38,8 @@ def multiply_tile(  # type: ignore[no-untyped-def]
 
 def _fields(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     return [
-        context.make_array(own)(context, builder, field) if isinstance(own, types.Array) else field
-        for own, field in zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+        context.make_array(member)(context, builder, field) if isinstance(member, types.Array) else field
+        for member, field in zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
     ]
 
 
@@ -65,9 +65,11 @@ class _Tile:
     ) -> None:
         builder, (values, start, row_step, depth_step) = self._builder, left
         rows = [builder.add(row, row.type(offset)) for offset in range(height)]
-        firsts = [builder.add(start, builder.mul(own, row_step)) for own in rows]
+        firsts = [builder.add(start, builder.mul(row, row_step)) for row in rows]
         places = {
-            (i, v): own for i in range(height) for v, own in enumerate(self._in_row(result, rows[i], column))
+            (i, v): pointer
+            for i in range(height)
+            for v, pointer in enumerate(self._in_row(result, rows[i], column))
         }
         sums = {
             (i, part, v): cgutils.alloca_once_value(builder, self._zero)
@@ -76,14 +78,14 @@ class _Tile:
             for v in range(self._vectors)
         }
         with cgutils.for_range(builder, right[3].nitems) as loop:
-            loaded = [builder.load(own, align=4) for own in self._in_row(right, loop.index, column)]
+            loaded = [builder.load(pointer, align=4) for pointer in self._in_row(right, loop.index, column)]
             for i, first in enumerate(firsts):
                 entry = builder.gep(values.data, [builder.add(first, builder.mul(loop.index, depth_step))])
                 for part in range(2):
                     factor = self._spread(builder.load(cgutils.gep_inbounds(builder, entry, 0, part)))
-                    for v, own in enumerate(loaded):
+                    for v, vector in enumerate(loaded):
                         total = sums[i, part, v]
-                        builder.store(self._multiply_add(factor, own, builder.load(total)), total)
+                        builder.store(self._multiply_add(factor, vector, builder.load(total)), total)
         signs = ir.Constant(self._vector, [-1.0, 1.0] * (self._lanes // 2))
         remaining = self._spread(builder.trunc(builder.sub(end, column), ir.IntType(32)))
         results = []

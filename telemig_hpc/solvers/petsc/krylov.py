@@ -42,7 +42,7 @@ class KrylovFactors:
         # The method's vectors are as large as the matrix, so they are not kept between blocks.
         solver, self.iterations = self.system.new_solver(self._configure), []
         solution = self.system.by_rows(
-            block, lambda sources: np.array([self._solve(solver, own) for own in sources]), 1
+            block, lambda sources: np.array([self._solve(solver, source) for source in sources]), 1
         )
         solver.destroy()
         return solution

@@ -75,7 +75,7 @@ class MumpsFactors:
         try:
             if self._is_direct:
                 return system.apply_to_all(self._solver.getPC().getFactorMatrix().matSolve, sources)
-            return np.array([system.apply(self._solver.solve, own) for own in sources])
+            return np.array([system.apply(self._solver.solve, source) for source in sources])
         except system.petsc.Error as error:
             raise RunError(f"PETSc could not solve: {library.cause(error)}") from None
 

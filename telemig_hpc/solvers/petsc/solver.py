@@ -52,7 +52,7 @@ class PetscSolver:
     def factor_operator(self, operator: WaveOperator) -> MumpsFactors | KrylovFactors:
         """Each rank assembles only the rows of its own planes of depth."""
         shape = operator.grid.shape
-        rows = _assembled(operator, self._group.own(shape[0]))
+        rows = _assembled(operator, self._group.my_part(shape[0]))
         if self._settings.method != "iterative":
             return self.factor(rows, shape)
         columns = ColumnPreconditioner(rows, shape, operator.stretches[1:], self._group)

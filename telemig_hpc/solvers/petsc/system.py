@@ -65,10 +65,10 @@ class System:
         solution, done = np.empty_like(block), 0
         for first in range(0, len(turns), batch):
             heights = np.bincount(turns[first : first + batch], minlength=self.group.size).tolist()
-            own = slice(done, done + heights[self.group.rank])
-            parts = self.group.to_columns(block[:, own].T.astype(self.dtype, "C"), heights, self._row_counts)
-            solution[:, own] = self.group.to_rows(solve(parts), heights, self._row_counts).T
-            done = own.stop
+            mine = slice(done, done + heights[self.group.rank])
+            parts = self.group.to_columns(block[:, mine].T.astype(self.dtype, "C"), heights, self._row_counts)
+            solution[:, mine] = self.group.to_rows(solve(parts), heights, self._row_counts).T
+            done = mine.stop
         return solution
 
     def as_source(self, parts: np.ndarray) -> np.ndarray:
@@ -80,9 +80,9 @@ class System:
         result = np.zeros_like(part)
         vectors = [
             self.petsc.Vec().createWithArray(
-                own.view(self.petsc.ScalarType), self.sizes, None, self.communicator
+                array.view(self.petsc.ScalarType), self.sizes, None, self.communicator
             )
-            for own in (part, result)
+            for array in (part, result)
         ]
         method(*vectors)
         for vector in vectors:
@@ -94,9 +94,9 @@ class System:
         result, sizes = np.zeros_like(parts), (self.sizes, (None, len(parts)))
         blocks = [
             self.petsc.Mat().createDense(
-                sizes, array=own.view(self.petsc.ScalarType).T, comm=self.communicator
+                sizes, array=array.view(self.petsc.ScalarType).T, comm=self.communicator
             )
-            for own in (parts, result)
+            for array in (parts, result)
         ]
         method(*blocks)
         for block in blocks:
@@ -131,4 +131,4 @@ class System:
 
 
 def _digest(rows: sparse.csr_array) -> list[bytes]:
-    return [hashlib.sha256(own.data).digest() for own in (rows.indptr, rows.indices)]
+    return [hashlib.sha256(indices.data).digest() for indices in (rows.indptr, rows.indices)]

@@ -50,8 +50,8 @@ def test_filters_scale_and_turn_a_sine_and_the_bank_stops_what_would_alias(respo
     band, frequency_hz, lags_s = Band(0.05, 1.0), 0.4, np.arange(-60, 60, 1 / 6)
     omega = 2 * np.pi * frequency_hz
     trace = np.cos(omega * lags_s) * np.exp(-((lags_s / 25) ** 2))
-    bank = filters.filter_bank(trace[None, None], lags_s, band, response)
-    at_zero = bank.traces[0, :, round(-bank.first_lag_s / bank.interval_s), :2] @ [1, -1j]
+    filtered = filters.filter_traces(trace[None, None], lags_s, band, response)
+    at_zero = filtered.traces[0, :, round(-filtered.first_lag_s / filtered.interval_s), :2] @ [1, -1j]
     assert at_zero[0] == pytest.approx(omega**power * np.exp(1j * np.radians(phase_deg)), rel=0.01)
     # Half a period between stations passes, and a whole one is stopped.
     half, whole = filters.alias_level(band, np.array([0.5, 1.0]) / frequency_hz)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.modes import RAY_MODES
 from telemig_hpc.methods.rays.modes import radiation_pattern
-from telemig_hpc.methods.rays.reference import Column, plane_wave, trace_fan
+from telemig_hpc.methods.rays.reference import Column, plane_wave, trace_upgoing
 from telemig_hpc.methods.rays.scattering import EventRays, Incidence
 from telemig_hpc.methods.rays.surface import (
     Channels,
@@ -42,24 +42,28 @@ def scattering(column, mode, slowness, azimuth, rays):
 
 @given(st.sampled_from("PS"), st.floats(0.005, 0.09), st.floats(0.0, 0.06))
 def test_rays_in_a_gradient_are_circles(wave, p_x, p_y):
-    fan = trace_fan(GRADED, wave, p_y, GRADED.rows(DEPTH_KM), 85, np.array([p_x - STEP, p_x, p_x + STEP]))
+    traced = trace_upgoing(
+        GRADED, wave, p_y, GRADED.rows(DEPTH_KM), 85, np.array([p_x - STEP, p_x, p_x + STEP])
+    )
     top = ROCK.vp if wave == "P" else ROCK.vs
     gradient, bottom, p = top * RATE_PER_KM, top * (1 + RATE_PER_KM * DEPTH_KM[0]), np.hypot(p_x, p_y)
     cosines = np.sqrt(1 - (p * np.array([top, bottom])) ** 2)
     reach_km = (cosines[0] - cosines[1]) / (gradient * p)
     time_s = np.log(bottom / top * (1 + cosines[0]) / (1 + cosines[1])) / gradient
-    assert fan.offset_km[0, 1] == pytest.approx(reach_km * p_x / p, rel=1e-5)
-    assert fan.delay_s[0, 1] + p * reach_km == pytest.approx(time_s, rel=1e-5)
-    assert fan.spreading[0, 1] == pytest.approx(np.ptp(fan.offset_km) / (2 * STEP), rel=1e-5)
+    assert traced.offset_km[0, 1] == pytest.approx(reach_km * p_x / p, rel=1e-5)
+    assert traced.delay_s[0, 1] + p * reach_km == pytest.approx(time_s, rel=1e-5)
+    assert traced.spreading[0, 1] == pytest.approx(np.ptp(traced.offset_km) / (2 * STEP), rel=1e-5)
 
 
 def test_amplitudes_in_a_gradient_conserve_energy():
     """A ray tube carries to the surface what a source sends into it in a uniform medium (eq. A7)."""
     rays, p_y, rows = np.array([0.0, 0.05, 0.1]), 0.05, GRADED.rows(DEPTH_KM)
-    fan = trace_fan(GRADED, "P", p_y, rows, 85, rays)
+    traced = trace_upgoing(GRADED, "P", p_y, rows, 85, rays)
     deep = ROCK.changed([RATE_PER_KM * DEPTH_KM[0]] * 3)
     q_top, q_deep = (np.sqrt(solid.vp**-2.0 - p_y**2 - rays**2) for solid in (ROCK, deep))
-    arriving = ROCK.density * ROCK.vp**2 * q_top * (fan.amplitude[0] / deep.density) ** 2 * fan.spreading[0]
+    arriving = (
+        ROCK.density * ROCK.vp**2 * q_top * (traced.amplitude[0] / deep.density) ** 2 * traced.spreading[0]
+    )
     np.testing.assert_allclose(arriving, 1 / (8 * np.pi * deep.density * deep.vp**2 * q_deep), rtol=1e-9)
     size = plane_wave(GRADED, "P", np.hypot(p_y, rays[1]), rows).amplitude.item()
     assert deep.density * deep.vp**2 * q_deep[1] * size**2 == pytest.approx(
@@ -160,7 +164,7 @@ def test_jacobians_match_numerical_derivatives(column, name):
             scattering(column, name, **point | {variable: point[variable] + d}) for d in (-STEP, STEP)
         )
         values = [
-            np.array([np.radians(own.dip_deg), np.arccos(own.cosine), own.fan.offset_km, own.lag_s])
+            np.array([np.radians(own.dip_deg), np.arccos(own.cosine), own.upgoing.offset_km, own.lag_s])
             for own in (low, high)
         ]
         return (values[1] - values[0]) / (2 * STEP)

@@ -61,8 +61,8 @@ def bin_depths(binning: CcpBinning, task: tuple[Samples, np.ndarray]) -> Binned:
         weighted = spread.multiply(binning.weights.astype(np.float32)).tocsr()
         sums = weighted.multiply(np.nan_to_num(amplitudes)) @ members
         grid = np.hstack([sums, weighted @ members, spread @ members[:, :1]]).reshape(*map(len, nodes), -1)
-        for dimension, (axis, own) in enumerate(zip(binning.axes, nodes, strict=True)):
-            kernel = ramp(abs(axis[:, None] - own), radius_km, 0).astype(np.float32)
+        for dimension, (axis, padded_axis) in enumerate(zip(binning.axes, nodes, strict=True)):
+            kernel = ramp(abs(axis[:, None] - padded_axis), radius_km, 0).astype(np.float32)
             grid = np.moveaxis(np.tensordot(kernel, grid, (1, dimension)), 0, dimension)
         totals, weights = np.split(grid[..., :-1], 2, axis=-1)
         slices.append(_statistics(totals, weights, grid[..., -1], binning.draws))
@@ -90,7 +90,10 @@ def _spreading(
     """(node, record) weights of linear interpolation."""
     shape = np.array([len(axis) for axis in nodes])
     positions = np.array(
-        [(own - axis[0]) / (axis[1] - axis[0]) for axis, own in zip(nodes, points_km, strict=True)]
+        [
+            (coordinates_km - axis[0]) / (axis[1] - axis[0])
+            for axis, coordinates_km in zip(nodes, points_km, strict=True)
+        ]
     )
     inside = np.flatnonzero(used & ((positions >= 0) & (positions < shape[:, None] - 1)).all(axis=0))
     positions = positions[:, inside]

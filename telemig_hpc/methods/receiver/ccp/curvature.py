@@ -50,10 +50,13 @@ def wavefront_curvature(phase: Mode, model: Model, z_km: np.ndarray) -> Curvatur
         if count < 2:
             break
         branch = slowness[:count]
-        own = np.interp(-range_km, -reached_km[:count, depth], branch)
-        time_s = np.interp(own, branch, (tau_s + gained_s[:, depth])[:count]) + (own - slowness) * range_km
+        at_ranges = np.interp(-range_km, -reached_km[:count, depth], branch)
+        time_s = (
+            np.interp(at_ranges, branch, (tau_s + gained_s[:, depth])[:count])
+            + (at_ranges - slowness) * range_km
+        )
         later_s = time_s - tau_s - gained_s[:, depth]
         changes[:, depth, 0] = later_s if phase.incident_wave == "P" else -later_s
         offsets_km = converted.offset_km[:, depth]
-        changes[:, depth, 1] = np.interp(own, branch, offsets_km[:count]) - offsets_km
+        changes[:, depth, 1] = np.interp(at_ranges, branch, offsets_km[:count]) - offsets_km
     return Curvature(slowness, np.nan_to_num(changes))
