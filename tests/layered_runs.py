@@ -2,12 +2,14 @@
 
 import csv
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from telemig_hpc.data.model import write_model
-from telemig_hpc.data.survey import write_survey
+from telemig_hpc.data.survey import event_fields, write_survey
 from telemig_hpc.synthetic.layered import RONDENAY_CRUST, gaussian_pulse, layered_survey
 
 
@@ -52,3 +54,20 @@ def run(verb, folder, survey, model=None, **sections):
 def table(path):
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def assert_arrival(lags, trace, at_s, sign):
+    time_s, height = peak(lags, trace, at_s, 2.5, sign)
+    assert time_s == pytest.approx(at_s, abs=0.06)
+    assert sign * height > 0.08
+
+
+def p_and_s_survey():
+    p, s = (
+        crust_survey(slowness=[0.05, 0.07]),
+        crust_survey(slowness=[0.1, 0.11], wave="S", window_s=(-50, 30)),
+    )
+    joined = {
+        name: np.concatenate([values, event_fields(s)[name]]) for name, values in event_fields(p).items()
+    }
+    return replace(p, **joined | {"events": tuple("abcd"), "incident_phases": tuple("PPSS")})

@@ -87,7 +87,7 @@ class Gradient:
 
 
 def read_gradient(path: str | Path) -> Gradient:
-    """Read a `telemig-gradient` file."""
+    """Read the `telemig-gradient` file at `path`: derivatives by (parameter, z, ..., x), on axes in km."""
     with files.open_hdf5(path, "gradient") as file:
         arrays: dict[str, Any] = {name: files.read_array(file, name) for name in _ARRAYS}
         arrays |= {name: files.read_optional(file, name) for name in _OF_VOLUMES}

@@ -93,7 +93,10 @@ class Image:
 
 
 def read_image(path: str | Path) -> Image:
-    """Read a `telemig-image` file."""
+    """Read the `telemig-image` file at `path`: a stack shaped (z, x) or (z, y, x), on axes in km.
+
+    Any other field of that shape becomes one of its `extras`. A bad file raises InputError.
+    """
     with files.open_hdf5(path, "image") as file:
         return Image(
             x_km=files.read_array(file, "x_km"),
@@ -125,7 +128,10 @@ def _read_extras(file: h5py.File) -> dict[str, Extra]:
 
 
 def write_image(path: str | Path, image: Image, attributes: files.Attributes | None = None) -> None:
-    """Write a `telemig-image` file atomically."""
+    """Write a `telemig-image` file at `path`, atomically.
+
+    `attributes` go beside those of the format, at the file's root.
+    """
     with files.create_hdf5(path, "image", attributes) as file:
         axes = write_axes(file, named_axes(image.z_km, image.y_km, image.x_km))
         files.write_field(file, "image", image.image, axes)

@@ -157,7 +157,10 @@ def in_model_units(name: str, values: np.ndarray, source: str) -> np.ndarray:
 
 
 def read_model(path: str | Path) -> Model:
-    """Read a `telemig-model` file. Speeds in m/s and densities in kg/m3 are converted, with a warning."""
+    """Read the `telemig-model` file at `path`: km/s and g/cm3, shaped (z, x) or (z, y, x), on axes in km.
+
+    Speeds in m/s and densities in kg/m3 are converted, with a warning. A bad file raises InputError.
+    """
     with files.open_hdf5(path, "model") as file:
         names = [name for name in PROPERTY_UNITS if name in file or name == "vp_km_s"]
         properties = {name: in_model_units(name, files.read_array(file, name), str(path)) for name in names}
@@ -175,7 +178,11 @@ def write_model(
     attributes: files.Attributes | None = None,
     extra_speeds_km_s: dict[str, np.ndarray] | None = None,
 ) -> None:
-    """Write a `telemig-model` file atomically."""
+    """Write a `telemig-model` file at `path`, atomically.
+
+    `attributes` go beside those of the format, at the file's root. `extra_speeds_km_s` are further
+    fields, on the model's axes.
+    """
     with files.create_hdf5(path, "model", attributes) as file:
         axes = write_axes(file, named_axes(model.z_km, model.y_km, model.x_km))
         for name, values in (model.properties | (extra_speeds_km_s or {})).items():

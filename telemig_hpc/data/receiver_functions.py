@@ -237,7 +237,7 @@ def write_receiver_functions(
 
 
 def read_receiver_functions(path: str | Path) -> ReceiverFunctionSet:
-    """Read a `telemig-rf` file."""
+    """Read the `telemig-rf` file at `path`: traces by (record, component, lag), at lags in s."""
     with files.open_hdf5(path, "rf") as file:
         traces, lags_s = files.read_array(file, "traces", np.float32), files.read_array(file, "lag_s")
         columns: dict = {name: files.read_names(file, name) for name in RECORD_NAMES}

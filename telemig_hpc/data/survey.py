@@ -233,7 +233,10 @@ def read_origin(file: h5py.File) -> tuple[float, float] | None:
 
 
 def read_survey(path: str | Path) -> Survey:
-    """Read a `telemig-survey` file."""
+    """Read the `telemig-survey` file at `path`: ground motion by (event, station, component, time).
+
+    Places are in km, times in s and slownesses in s/km. A bad file raises InputError.
+    """
     with files.open_hdf5(path, "survey") as file:
         return Survey(traces=files.read_array(file, "traces", np.float32), **_read_fields(file))
 
@@ -273,7 +276,10 @@ def _labels(file: h5py.File, name: str) -> tuple[str, ...]:
 
 
 def write_survey(path: str | Path, survey: Survey, attributes: files.Attributes | None = None) -> None:
-    """Write a `telemig-survey` file atomically."""
+    """Write a `telemig-survey` file at `path`, atomically, with the traces in single precision.
+
+    `attributes` go beside those of the format, at the file's root.
+    """
     fixed = {"sample_interval_s": survey.sample_interval_s, **profile_attributes(survey)}
     with files.create_hdf5(path, "survey", {**(attributes or {}), **fixed}) as file:
         files.write_axis(file, "event", survey.events)

@@ -41,6 +41,6 @@ def test_a_killed_inversion_ends_like_an_unbroken_one(config, unbroken, tmp_path
     invert(config, tmp_path)
     difference = difference_km_s(tmp_path, unbroken)
     print(f"after {KILLS} kills, the models differ by {difference:.1e} km/s")
-    assert difference < 0.01
+    assert difference < 5e-5
     assert "resuming after" in (tmp_path / "run.log").read_text()
     assert not list(tmp_path.rglob("*.partial"))

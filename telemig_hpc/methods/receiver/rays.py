@@ -17,7 +17,7 @@ def component_of(mode: Mode) -> int:
     return CONVERTED if mode.is_converted else DIRECT
 
 
-class RayLeg(NamedTuple):
+class LegIntegrals(NamedTuple):
     """Integrals down to each depth, NaN from where the wave is evanescent."""
 
     vertical_time_s: np.ndarray
@@ -37,7 +37,7 @@ def trace_leg(
     z_km: np.ndarray,
     speeds_km_s: np.ndarray,
     is_spherical: bool = True,
-) -> RayLeg:
+) -> LegIntegrals:
     """One leg of each ray, from its own top. `speeds_km_s` are those of the cells that end at each depth.
 
     On a sphere the slowness grows as R/r, which is what the Earth-flattening transform expresses.
@@ -49,7 +49,9 @@ def trace_leg(
     # No S wave crosses a fluid.
     square = np.where(speeds_km_s > 0, np.maximum(speeds_km_s, 1e-3) ** -2.0, 0) - horizontal**2
     vertical = np.where(steps_km > 0, np.sqrt(np.where(square > 0, square, np.nan)), 1.0)
-    return RayLeg(np.cumsum(vertical * steps_km, 1), np.cumsum(stretch * horizontal / vertical * steps_km, 1))
+    return LegIntegrals(
+        np.cumsum(vertical * steps_km, 1), np.cumsum(stretch * horizontal / vertical * steps_km, 1)
+    )
 
 
 def cell_middles_km(z_km: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from telemig_hpc import elastic
+from telemig_hpc import api, elastic
 from telemig_hpc.data.errors import InputError, StoppedError
 from telemig_hpc.data.image import read_image
 from telemig_hpc.data.model import Model
@@ -27,6 +27,10 @@ STATIONS_KM = np.delete(np.arange(-20, 131, 3.0) + np.sin(np.arange(51)), [24, 2
 
 def write_case(folder, survey, model=BACKGROUND, x_km=(35, 75)):
     return cases.write_case(folder, survey, model, modes=None, x_km=x_km)
+
+
+def migrated(survey, model=BACKGROUND, x_km=(20, 90), **settings):
+    return api.elastic(survey, model, max_hz=0.6, x_km=x_km, **settings)
 
 
 def records(back_azimuth_deg, wave="P", layers=CRUST, **options):
@@ -87,8 +91,8 @@ def test_a_run_that_was_cut_off_resumes(tmp_path, monkeypatch):
     assert abs(resumed.image - unbroken.image).max() < 1e-5 * abs(unbroken.image).max()
 
 
-def test_incident_s_waves_show_the_interface_with_the_same_sign(tmp_path):
-    image = elastic(write_case(tmp_path, records([90.0, 270.0, 150.0], "S"), x_km=(20, 90)), tmp_path / "run")
+def test_incident_s_waves_show_the_interface_with_the_same_sign():
+    image = migrated(records([90.0, 270.0, 150.0], "S"))
     assert image.modes == ("Sp",)
     for own in image.event_images:
         depth_km, size = peak(image, own)
@@ -96,29 +100,28 @@ def test_incident_s_waves_show_the_interface_with_the_same_sign(tmp_path):
         assert size > 0.05
 
 
-def test_asking_for_sp_makes_the_events_of_a_plain_survey_s_waves(tmp_path):
-    config = write_case(tmp_path, replace(records([90.0], "S"), incident_phases=None), x_km=(20, 90))
-    image = elastic(config, tmp_path / "run", settings={"imaging.modes": ["Sp"]})
+def test_asking_for_sp_makes_the_events_of_a_plain_survey_s_waves():
+    image = migrated(replace(records([90.0], "S"), incident_phases=None), modes=["Sp"])
     assert abs(peak(image, image.image)[0] - DEPTH_KM) < 1
 
 
-def test_p_and_s_events_are_taken_as_the_modes_say(tmp_path):
+def test_p_and_s_events_are_taken_as_the_modes_say():
     p_waves, s_waves = records([90.0, 270.0]), records([90.0, 270.0], "S")
     names = "traces", "start_time_s", "predicted_onset_s", "slowness_s_per_km"
     mixed = {name: np.stack([getattr(p_waves, name)[0], getattr(s_waves, name)[1]]) for name in names}
-    config = write_case(tmp_path, replace(p_waves, incident_phases=("P", "S"), **mixed), x_km=(20, 90))
-    assert elastic(config, tmp_path / "default").events == ("E000",)
-    assert "E001,,mode not asked for" in (tmp_path / "default" / "rejected.csv").read_text()
-    both = elastic(config, tmp_path / "both", settings={"imaging.modes": ["Sp", "Ps"]})
+    survey = replace(p_waves, incident_phases=("P", "S"), **mixed)
+    default, both = migrated(survey), migrated(survey, modes=["Sp", "Ps"])
+    assert default.events == ("E000",)
+    assert ("E001", "", "mode not asked for") in [row[:3] for row in default.provenance.rejections]
     assert both.modes == ("Ps", "Sp")
     assert all(abs(peak(both, own)[0] - DEPTH_KM) < 1 for own in both.mode_images)
 
 
-def test_a_decrease_under_hills_is_negative_in_a_model_of_vp_alone(tmp_path):
+def test_a_decrease_under_hills_is_negative_in_a_model_of_vp_alone():
     layers = Layers((DEPTH_KM,), (6.2, 5.4), (6.2 / np.sqrt(3), 3.1), (2.7, 2.6))
     survey = records([270.0], layers=layers, station_elevation_km=1.5 + np.sin(STATIONS_KM / 9))
     model = Model(BACKGROUND.x_km, BACKGROUND.z_km, BACKGROUND.vp_km_s)
-    image = elastic(write_case(tmp_path, survey, model), tmp_path / "run")
+    image = migrated(survey, model, x_km=(35, 75))
     depth_km, size = peak(image, image.image)
     assert abs(depth_km - DEPTH_KM) < 1
     assert size < -0.03

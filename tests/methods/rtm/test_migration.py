@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from telemig_hpc import migrate
+from telemig_hpc import api, migrate
 from telemig_hpc.methods.rtm.migration import Migration
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.plan import assign_in_runs
@@ -27,11 +27,8 @@ from tests.cases import (
 FEW = {"slownesses": [0.05, 0.07], "back_azimuths": [70, 290]}
 
 
-def image_of(folder, survey, model=None, **settings):
-    config = write_case(folder, survey, model or crustal_model(), modes=ALL_MODES)
-    return migrate(
-        config, folder / "out", settings={f"imaging.{key}": value for key, value in settings.items()}
-    )
+def image_of(survey, model=None, **settings):
+    return api.migrate(survey, model or crustal_model(), modes=ALL_MODES, max_hz=0.6, **settings)
 
 
 def mode_depths_km(image):
@@ -43,8 +40,8 @@ def difference(images, others):
 
 
 @pytest.fixture(scope="module")
-def level(tmp_path_factory):
-    return image_of(tmp_path_factory.mktemp("level"), flat_survey(**FEW))
+def level():
+    return image_of(flat_survey(**FEW))
 
 
 def test_every_mode_shows_the_moho_as_a_positive_peak_in_place(level):
@@ -62,11 +59,10 @@ def test_the_composite_suppresses_echoes(level):
     assert echo(level.image) < 0.1
 
 
-def test_an_event_mirrored_across_the_line_gives_the_same_image(tmp_path):
+def test_an_event_mirrored_across_the_line_gives_the_same_image():
     y_km = np.random.default_rng(0).uniform(-3, 3, len(STATIONS_KM))
     images = [
         image_of(
-            tmp_path / str(side),
             flat_survey(CRUST, [0.06], [90 - 50 * side], station_y_km=side * y_km, noise=0),
         )
         for side in (1, -1)
@@ -81,25 +77,26 @@ def test_an_event_mirrored_across_the_line_gives_the_same_image(tmp_path):
     [(2.0, slice(None)), (STATIONS_KM / 50, slice(None)), (1 + np.sin(STATIONS_KM / 8), slice(1, 2))],
     ids=["plateau", "slope", "hills"],
 )
-def test_2_km_of_topography_leaves_the_moho_in_place(level, tmp_path, elevation_km, modes):
-    image = image_of(tmp_path, flat_survey(**FEW, station_elevation_km=elevation_km))
+def test_2_km_of_topography_leaves_the_moho_in_place(level, elevation_km, modes):
+    image = image_of(flat_survey(**FEW, station_elevation_km=elevation_km))
     assert abs(mode_depths_km(image) - mode_depths_km(level))[modes].max() < 0.3
 
 
-def test_3_km_of_sediments_in_the_model_leave_the_moho_in_place(tmp_path):
+def test_3_km_of_sediments_in_the_model_leave_the_moho_in_place():
     basin = Layers((3.0, MOHO_KM), (4.0, *CRUST.vp_km_s), (2.1, *CRUST.vs_km_s), (2.4, *CRUST.density_g_cm3))
     model, sharp = crustal_model(), basin.model([0, 100], crustal_model().z_km)
     speeds = {
         name: np.where(model.z_km[:, None] < 3, own, model.properties[name])
         for name, own in sharp.properties.items()
     }
-    image = image_of(tmp_path, flat_survey(basin, **FEW), replace(model, **speeds))
+    image = image_of(flat_survey(basin, **FEW), replace(model, **speeds))
     assert abs(peak_depths_km(image, image.image) - MOHO_KM).max() < 0.3
 
 
-def test_events_that_share_an_operator_keep_their_images(tmp_path, caplog):
+def test_events_that_share_an_operator_keep_their_images(caplog):
+    caplog.set_level("INFO", "telemig_hpc")
     survey = flat_survey(slownesses=[0.05, 0.05], back_azimuths=[90, 35])
-    alone, shared = (image_of(tmp_path / str(error), survey, sharing_error=error) for error in (0.0, 0.04))
+    alone, shared = (image_of(survey, sharing_error=error) for error in (0.0, 0.04))
     tasks = [
         int(message.split("; ")[1].split()[0]) for message in caplog.messages if message.startswith("solver")
     ]

@@ -9,7 +9,7 @@ import pytest
 import xarray
 from scipy import fft
 
-from telemig_hpc import InputError, Model, grt, kirchhoff, read_image
+from telemig_hpc import InputError, Model, api, grt, kirchhoff, read_image
 from telemig_hpc.synthetic.layered import Layers, layered_survey
 from tests import cases, layered_runs
 from tests.launching import run_telemig
@@ -36,6 +36,10 @@ def vertical_only(survey):
 
 def write_case(folder, survey, model=MODEL):
     return cases.write_case(folder, survey, model, max_hz=0.7, modes=None)
+
+
+def migrated(method, survey, model=MODEL, **settings):
+    return method(survey, model, max_hz=0.7, **settings)
 
 
 def peak(image, section, x_km=75.0):
@@ -99,20 +103,18 @@ def test_grt_writes_its_files_and_records_its_weights(case, inverted):
     assert 0.3 < weights["PpPs"] <= 1
 
 
-def test_a_mode_that_holds_only_noise_loses_its_weight(tmp_path):
+def test_a_mode_that_holds_only_noise_loses_its_weight():
     survey = flat_survey()
     late = np.arange(survey.traces.shape[-1]) * 0.2 > 12 + 6
     noise = np.random.default_rng(1).standard_normal(survey.traces.shape) * late * 0.03
-    config = write_case(tmp_path, replace(survey, traces=(survey.traces * ~late + noise).astype(np.float32)))
-    grt(config, tmp_path / "out", settings={"imaging.modes": ["Ps", "PpSs"]})
-    weights = resolved_config(tmp_path / "out")["grt"]["weights"]
+    survey = replace(survey, traces=(survey.traces * ~late + noise).astype(np.float32))
+    weights = migrated(api.grt, survey, modes=["Ps", "PpSs"]).provenance.derived["grt.weights"]
     assert weights["PpSs"] < 0.3 * weights["Ps"]
 
 
 @pytest.mark.parametrize("follow_polarity", [False, True])
-def test_kirchhoff_gives_each_mode_a_positive_peak_in_place(case, tmp_path, follow_polarity):
-    settings = {"imaging.modes": ["Ps", "PpPp", "PpPs", "PpSs"], "kirchhoff.follow_polarity": follow_polarity}
-    image = kirchhoff(case, tmp_path, settings=settings)
+def test_kirchhoff_gives_each_mode_a_positive_peak_in_place(follow_polarity):
+    image = migrated(api.kirchhoff, flat_survey(), modes=cases.ALL_MODES, follow_polarity=follow_polarity)
     for name, section in zip(image.modes, image.mode_images, strict=True):
         depth_km, size = peak(image, section)
         # Following the polarity bends the weights inside the wide Fresnel zone of Ps.
@@ -121,43 +123,42 @@ def test_kirchhoff_gives_each_mode_a_positive_peak_in_place(case, tmp_path, foll
     assert "dvs" not in image.extras
 
 
-def test_kirchhoff_peaks_at_the_conversion_coefficient(case, tmp_path):
+def test_kirchhoff_peaks_at_the_conversion_coefficient():
     lower, coefficients = ROCK.changed(CONTRAST * np.array([1, 1, 0.25])), []
     for slowness in SLOWNESSES:
         incident = elasticity.plane_waves(lower, np.array([slowness, 0, 0]), -elasticity.DOWN)[0]
         waves = elasticity.zoeppritz(lower, ROCK, -elasticity.DOWN, *incident)
         coefficients.append(np.linalg.norm(waves["S", False]) / np.linalg.norm(waves["P", False]))
-    image = kirchhoff(case, tmp_path)
+    image = migrated(api.kirchhoff, flat_survey())
     assert image.modes == ("Ps",)
     assert peak(image, image.image)[1] == pytest.approx(np.mean(coefficients), rel=0.15)
 
 
-def test_mountains_vertical_records_and_a_deep_window(tmp_path):
+def test_mountains_vertical_records_and_a_deep_window():
     survey = vertical_only(flat_survey(station_elevation_km=np.where(STATIONS_KM > 90, 3.0, 1.0)))
-    image = grt(write_case(tmp_path, survey), tmp_path / "out", settings={"imaging.z_km": [22, 40]})
+    image = migrated(api.grt, survey, z_km=(22, 40))
     assert image.modes == ("PpPp",)
     assert (image.z_km[0], image.z_km[-1]) == pytest.approx((22, 40), abs=0.5)
     for x_km in (50, 118):
         assert peak(image, image.image, x_km)[0] == pytest.approx(INTERFACE_KM, abs=0.3)
-    whole = grt(tmp_path / "case.toml", tmp_path / "whole")
+    whole = migrated(api.grt, survey)
     same_depths = np.isin(whole.z_km, image.z_km)
     np.testing.assert_allclose(image.image, whole.image[same_depths], atol=0.05 * image.image.max())
 
 
-def test_a_lateral_change_in_the_model_corrects_the_times(tmp_path):
+def test_a_lateral_change_in_the_model_corrects_the_times():
     """In the mean model the interface would lie 1.2 km too deep on one side and too shallow on the other."""
     slow, fast = ROCK.changed([-0.04, -0.04, 0]), ROCK.changed([0.04, 0.04, 0])
     left, right = flat_survey(slow), flat_survey(fast)
     traces = np.where((STATIONS_KM < 75)[:, None, None], left.traces, right.traces)
     properties = (np.array([[a, a, b, b]] * 2) for a, b in zip(slow, fast, strict=True))
     model = Model(np.array([20, 74, 76, 130.0]), MODEL.z_km, *properties)
-    config = write_case(tmp_path, replace(left, traces=traces), model)
-    image = kirchhoff(config, tmp_path / "out", settings={"imaging.modes": ["PpPs"]})
+    image = migrated(api.kirchhoff, replace(left, traces=traces), model, modes=["PpPs"])
     for x_km in (40, 110):
         assert peak(image, image.image, x_km)[0] == pytest.approx(INTERFACE_KM, abs=0.3)
 
 
-def test_a_crooked_line_at_an_angle_to_strike_focuses_a_point(tmp_path):
+def test_a_crooked_line_at_an_angle_to_strike_focuses_a_point():
     """Strike is north, and the profile runs 40° south of east. The point lies under x = 80 km."""
     cosine, sine, random = np.cos(np.radians(40)), np.sin(np.radians(40)), np.random.default_rng(2)
     x_km, y_km = STATIONS_KM + random.uniform(-1, 1, len(STATIONS_KM)), 8 * np.sin(STATIONS_KM / 12)
@@ -181,14 +182,8 @@ def test_a_crooked_line_at_an_angle_to_strike_focuses_a_point(tmp_path):
         station_y_km=y_km,
         profile_azimuth_deg=130.0,
     )
-    config = write_case(tmp_path, survey)
     right, wrong = (
-        grt(
-            config,
-            tmp_path / str(strike),
-            settings={"grt.strike_deg": strike, "imaging.modes": ["PpPs", "PpSs", "PpSh"]},
-        )
-        for strike in (180, 40)
+        migrated(api.grt, survey, strike_deg=strike, modes=["PpPs", "PpSs", "PpSh"]) for strike in (180, 40)
     )
     dvs = right.extras["dvs"].values
     row, column = np.unravel_index(abs(dvs).argmax(), dvs.shape)
