@@ -10,7 +10,10 @@ import pytest
 
 from telemig_hpc.data.model import write_model
 from telemig_hpc.data.survey import event_fields, write_survey
-from telemig_hpc.synthetic.layered import RONDENAY_CRUST, gaussian_pulse, layered_survey
+from telemig_hpc.synthetic.layered import RONDENAY_CRUST, Layers, gaussian_pulse, layered_survey
+
+BASIN_CRUST = Layers((3.0, 36.0), (3.4, 6.3, 8.1), (1.6, 6.3 / 1.82, 4.5), (2.3, 2.8, 3.3))
+NO_CRUST = Layers((), (6.3,), (3.6,), (2.8,))
 
 
 def long_source(times_s):
@@ -23,6 +26,12 @@ def long_source(times_s):
 def crust_survey(x_km=0.0, slowness=0.08, azimuth_deg=210.0, layers=RONDENAY_CRUST, **options):
     options = {"wavelet": long_source, "sample_interval_s": 0.2, "window_s": (-20, 60)} | options
     return layered_survey(layers, x_km, slowness, azimuth_deg, **options)
+
+
+def array_survey(layers, x_km=(0.0, 4.0, 8.0, 12.0, 16.0, 20.0, 24.0, 28.0), **options):
+    """Six source regions, with noise."""
+    slownesses, azimuths_deg = np.linspace(0.045, 0.075, 6), [80, 260, 130, 300, 40, 220]
+    return crust_survey(x_km, slownesses, azimuths_deg, layers, **{"noise": 0.03} | options)
 
 
 def lags_s(slowness, thickness_km=40.0, vp=6.0, vs=3.4):

@@ -33,9 +33,11 @@ def migrate(
     survey
         Records by (event, station, component, time).
     model
-        A `Model`, a file, or a name such as "ak135". Default: iasp91, smoothed. A 3-D model gives a volume.
+        A `Model`, a file, a name such as "ak135", or "auto" to build it from the records.
+        Default: iasp91, smoothed. A 3-D model gives a volume.
     modes
-        Any of "PpPp", "Ps", "PpPs" and "PpSs". Default: PpPp.
+        Any of "PpPp", "Ps", "PpPs" and "PpSs"; or ["auto"], for those that the records support.
+        Default: PpPp.
     max_hz
         Nothing above this frequency is used. Default: what the station spacing resolves.
     solver, context
@@ -79,7 +81,8 @@ def elastic(
     survey
         Records by (event, station, component, time).
     model
-        A `Model`, a file, or a name such as "ak135". Default: iasp91, smoothed.
+        A `Model`, a file, a name such as "ak135", or "auto" to build it from the records.
+        Default: iasp91, smoothed.
     modes
         "Ps", "Sp" or both. Default: Ps, or Sp if all events are S waves.
     max_hz

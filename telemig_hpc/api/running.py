@@ -11,13 +11,14 @@ from telemig_hpc.data.image import Image
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.provenance import Provenance
 from telemig_hpc.imaging.models import ModelSource
+from telemig_hpc.methods.automatic import resolve_auto
 from telemig_hpc.parallel.context import Context
 
 Data = TypeVar("Data")
 Settings = TypeVar("Settings")
 Setup = TypeVar("Setup")
 Result = TypeVar("Result")
-# A model, the path of its file, the name of a radial or built-in one, or None for the method's default.
+# A model, the path of its file, the name of a radial or built-in one, "auto", or None for the default.
 ModelLike = Model | str | os.PathLike[str] | None
 
 
@@ -34,7 +35,8 @@ def run_method(
 
     def work(context: Context) -> Result:
         inherit_rejections(data, context)
-        return with_provenance(solve(set_up(data, source, settings, context), context), data, context)
+        setup = set_up(data, *resolve_auto(data, source, settings, context), context)
+        return with_provenance(solve(setup, context), data, context)
 
     return (context or Context()).on_master(work)
 

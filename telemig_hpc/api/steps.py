@@ -12,6 +12,7 @@ from telemig_hpc.data.survey import Survey, select_events
 from telemig_hpc.imaging.defaults import choose_band, unaliased_hz
 from telemig_hpc.imaging.models import load_model
 from telemig_hpc.imaging.settings import ArraySettings
+from telemig_hpc.methods.automatic import resolve_auto
 from telemig_hpc.methods.receiver import deconvolve as deconvolution
 from telemig_hpc.methods.receiver.deconvolve import Deconvolution
 from telemig_hpc.methods.receiver.settings import ReceiverSettings
@@ -175,7 +176,8 @@ def separate(
     if event not in survey.events:
         raise InputError(f"the survey has no event {event!r}")
     chosen, context = ArraySettings.from_keywords(settings | {"max_hz": max_hz}), Context()
-    loaded = load_model(model_source(model), survey, chosen.imaging, context)
+    source, chosen = resolve_auto(survey, model_source(model), chosen, context)
+    loaded = load_model(source, survey, chosen.imaging, context)
     band = choose_band(survey, chosen.band, unaliased_hz(survey, loaded), context)
     options = separation_options(chosen.processing, band, longest_lag_s, loaded.y_km is not None)
     one = select_events(survey, [survey.events.index(event)])

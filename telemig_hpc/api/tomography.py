@@ -41,9 +41,11 @@ def invert(
     survey
         Records by (event, station, component, time).
     model
-        The start: a `Model`, a file, or a name such as "ak135". Default: iasp91, smoothed.
+        The start: a `Model`, a file, a name such as "ak135", or "auto" to build it from the records.
+        Default: iasp91, smoothed.
     modes
-        Any of "PpPp", "Ps", "PpPs" and "PpSs". Default: PpPp.
+        Any of "PpPp", "Ps", "PpPs" and "PpSs"; or ["auto"], for those that the records support.
+        Default: PpPp.
     max_hz
         Nothing above this frequency is used. Default: what the station spacing resolves.
     max_iterations

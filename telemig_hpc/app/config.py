@@ -35,7 +35,9 @@ _RADIAL_NAMES = ("iasp91", "ak135", "prem")
 class ModelSettings(Section):
     file: InputPath | None = Field(None, description="The velocity model. Its extent is that of the image.")
     name: str | None = Field(
-        None, description="Or `iasp91` (the default), `ak135`, `prem`, or one of the built-in test models."
+        None,
+        description="Or `auto`, which is built from the records; `iasp91` (the default), `ak135`, `prem`; "
+        "or one of the built-in test models.",
     )
 
     @model_validator(mode="before")

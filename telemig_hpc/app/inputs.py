@@ -13,6 +13,7 @@ from telemig_hpc.data.modes import incident_waves
 from telemig_hpc.data.receiver_functions import ReceiverFunctionSet
 from telemig_hpc.data.survey import Survey, profile_attributes
 from telemig_hpc.imaging.models import ModelSource, refuse_volume
+from telemig_hpc.methods.automatic import resolve_auto
 from telemig_hpc.methods.prepare.loading import gather_survey
 from telemig_hpc.methods.prepare.settings import PreparationSettings
 from telemig_hpc.parallel.context import Context
@@ -70,10 +71,11 @@ def run_set_up(
 ) -> Setup:
     """A method's set-up, on the run's data and model. The settings are checked before records are read."""
     settings, model = run.config.settings(kind), run.config.model.source
-    return set_up(load(run), model, settings, run.context)
+    data = load(run)
+    return set_up(data, *resolve_auto(data, model, settings, run.context), run.context)
 
 
 def _imaged_waves(run: Run) -> list[str]:
     """`imaging.modes` has no say in what the other verbs read."""
-    modes = run.config.imaging.modes if run.verb in _VERBS_WITH_SP else None
+    modes = run.config.imaging.named_modes if run.verb in _VERBS_WITH_SP else None
     return incident_waves(modes or ("Ps",))

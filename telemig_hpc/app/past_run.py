@@ -14,10 +14,11 @@ from telemig_hpc.app.identity import Identity
 from telemig_hpc.app.inputs import load_survey
 from telemig_hpc.app.logs import RunLog
 from telemig_hpc.app.run import Run
+from telemig_hpc.app.verb_files import STARTING_MODEL_NAME
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey, map_survey
-from telemig_hpc.imaging.models import load_model
+from telemig_hpc.imaging.models import is_automatic, load_model
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.parallel.team import Team
 
@@ -66,10 +67,12 @@ class PastRun:
 
     def model(self, survey: Survey | None) -> Model:
         """The model that the run was given. The survey sets how deep a 1-D one goes."""
-        return self._read(
-            "model",
-            lambda run: load_model(self.config.model.source, survey, self.config.imaging, run.context),
-        )
+        source = self.config.model.source
+        if is_automatic(source):
+            source = (
+                self.folder / STARTING_MODEL_NAME if STARTING_MODEL_NAME in self.record["files"] else None
+            )
+        return self._read("model", lambda run: load_model(source, survey, self.config.imaging, run.context))
 
     def _read(self, section: str, reader: Callable[[Run], Result]) -> Result:
         if changes := Identity(self.config, [section]).changes_since(self.record):

@@ -17,8 +17,9 @@ from telemig_hpc.app.config import Config, ConfigSource, data_key, load_config
 from telemig_hpc.app.folder import RunFolder, without_products
 from telemig_hpc.app.identity import Identity, input_files
 from telemig_hpc.app.logs import RunLog
-from telemig_hpc.app.verb_files import further_names
+from telemig_hpc.app.verb_files import STARTING_MODEL_NAME, further_names
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.data.rejections import Rejection, write_rejections
 from telemig_hpc.parallel import stopping
 from telemig_hpc.parallel.checkpoint import read_checkpoint, write_checkpoint
@@ -44,13 +45,14 @@ class Run:
         self.verb, self.config = verb, config
         self.context = Context(
             show_progress=sys.stderr.isatty(),
-            listeners={"rejections": self._write_rejections},
+            listeners={"rejections": self._accept_input, "starting_model": self._keep_starting_model},
             store=self,
             team=team,
             data_name=data_key(config),
         )
         self.profile: dict[str, Any] = {}
         self.stations_km: np.ndarray | None = None
+        self._starting_model: Model | None = None
         self._folder, self._log, self._versions = folder, run_log, json.dumps(versions())
 
     @property
@@ -109,8 +111,14 @@ class Run:
                 self._folder.discard(name)
         return None
 
-    def _write_rejections(self, rejections: Sequence[Rejection]) -> None:
+    def _keep_starting_model(self, model: Model) -> None:
+        """Nothing may be written until the input is accepted."""
+        self._starting_model = model
+
+    def _accept_input(self, rejections: Sequence[Rejection]) -> None:
         write_rejections(self.path("rejected.csv"), rejections)
+        if self._starting_model is not None:
+            write_model(self.path(STARTING_MODEL_NAME), self._starting_model, self.attributes)
 
 
 class Verb(Protocol[Result]):

@@ -1,8 +1,10 @@
 """The names that each verb may write besides its results, so that a clash is found before any work."""
 
 from telemig_hpc.app.config import Config
+from telemig_hpc.imaging.models import is_automatic
 
 LOG_NAME, REPORT_NAME, EXPORT_FOLDER = "run.log", "report.html", "export"
+STARTING_MODEL_NAME = "starting_model.h5"
 JOURNAL_PATTERN = f"journal/{'[0-9a-f]' * 12}-{'[0-9a-f]' * 12}.h5"
 
 _REJECTED, _EVIDENCE = ("rejected.csv",), ("windows.csv", "modes.csv")
@@ -34,6 +36,7 @@ _NAMES = {
 def further_names(verb: str, config: Config) -> list[str]:
     """Names or glob patterns, relative to the run's folder."""
     names = [LOG_NAME, *_NAMES.get(verb, ()), *(sac_patterns(config.rf.sac) if verb == "rf" else ())]
+    names += [STARTING_MODEL_NAME] if is_automatic(config.model.name) else []
     return [name for name in names if config.output.figures or not name.endswith(".png")]
 
 

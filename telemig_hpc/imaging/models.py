@@ -9,7 +9,7 @@ from scipy import ndimage
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.model import Model, read_model
 from telemig_hpc.data.survey import Survey
-from telemig_hpc.imaging.settings import ImagingSettings
+from telemig_hpc.imaging.settings import AUTO, ImagingSettings
 from telemig_hpc.io.column import read_column
 from telemig_hpc.io.earth import REFERENCE_MODELS, reference_model
 from telemig_hpc.parallel.context import Context
@@ -19,6 +19,11 @@ from telemig_hpc.synthetic.models import BUILT_IN
 ModelSource = Model | Path | str | None
 # A radial model's steps are seldom where the real ones are, and would scatter waves of their own.
 _SMOOTHING_KM = 3.0
+
+
+def is_automatic(source: ModelSource) -> bool:
+    """Whether the model is to be built from the records, which `methods.automatic` does before any set-up."""
+    return isinstance(source, str) and source.lower() == AUTO
 
 
 def load_model(
@@ -36,7 +41,7 @@ def load_model(
         return BUILT_IN[name]()
     if name not in REFERENCE_MODELS:
         raise InputError(
-            f"model.name must be one of {', '.join([*REFERENCE_MODELS, *BUILT_IN])}, not {name!r}"
+            f"model.name must be one of {', '.join([AUTO, *REFERENCE_MODELS, *BUILT_IN])}, not {name!r}"
         )
     context.derived["model.name"] = name
     depth_km = _default_depth_km(survey, imaging)
@@ -63,7 +68,7 @@ def deep_model(source: ModelSource, model: Model, depth_km: float) -> Model:
 def refuse_volume(source: ModelSource, method: str) -> None:
     """For the methods that are 2-D only. It needs no records, so a large archive is not read in vain."""
     # A table is 1-D, and reading it twice would report it twice.
-    if isinstance(source, Path) and not h5py.is_hdf5(source):
+    if is_automatic(source) or (isinstance(source, Path) and not h5py.is_hdf5(source)):
         return
     if load_model(source, None, ImagingSettings(), Context()).y_km is not None:
         key = (

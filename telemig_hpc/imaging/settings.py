@@ -2,23 +2,29 @@
 
 from dataclasses import dataclass, field
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from telemig_hpc.data.settings import MethodSettings, Names, Number, Positive, Section, Span
 from telemig_hpc.processing.settings import ProcessingSettings
+
+# As `model.name` or as the only one of `imaging.modes`: found from the records.
+AUTO = "auto"
 
 
 class BandSettings(Section):
     max_hz: Positive | None = Field(
         None,
-        description="Nothing above this is used. Default: what the station spacing resolves, up to 2 Hz.",
+        description="Nothing above this is used. Default: what the station spacing resolves, up to 2 Hz; "
+        "with `auto` modes, no more than is coherent.",
     )
     min_hz: Positive | None = Field(None, description="Nothing below this is used. Default: `max_hz` / 20.")
 
 
 class ImagingSettings(Section):
     modes: Names | None = Field(
-        None, description="Scattering modes. Default: PpPp for `migrate` and `invert`."
+        None,
+        description='Scattering modes, or `["auto"]` for those that the records support. '
+        "Default: PpPp for `migrate` and `invert`.",
     )
     x_km: Span | None = Field(None, description="The image's extent along the profile. Default: the model's.")
     y_km: Span | None = Field(
@@ -34,6 +40,18 @@ class ImagingSettings(Section):
         le=0.25,
         description="The timing error, in shortest periods, at which events may share a solve.",
     )
+
+    @field_validator("modes")
+    @classmethod
+    def _auto_stands_alone(cls, modes: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if modes and AUTO in modes and len(modes) > 1:
+            raise ValueError(f"cannot hold {AUTO!r} beside other modes")
+        return modes
+
+    @property
+    def named_modes(self) -> tuple[str, ...]:
+        """Those given by name: none by default, or while they are `auto`."""
+        return () if self.modes in (None, (AUTO,)) else self.modes or ()
 
 
 @dataclass(frozen=True)

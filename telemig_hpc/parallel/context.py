@@ -47,6 +47,7 @@ class Context:
     listeners
         Functions of results in mid-run, by name, which are called on rank 0: "rejections" once the input
         has passed its checks, and in an inversion "start_image", and "history" after every iteration.
+        With `auto` there are also "findings" and "starting_model".
     communicator
         An mpi4py communicator. By default `api` uses all ranks under mpiexec, and elsewhere starts no MPI.
     store

@@ -66,19 +66,28 @@ def surface_response(
     The incident wave, "P" or "S" (SV, positive away from the source), has unit displacement and crosses
     the top of the half-space at time zero. Frequencies may be complex.
     """
+    upgoing = half_space_waves(layers, slowness_s_per_km, frequencies_hz, elevation_km)[:, 2:]
+    radial, down = np.linalg.inv(upgoing)[..., "PS".index(wave)].T
+    return np.array([-down, radial])
+
+
+def half_space_waves(
+    layers: Layers, slowness_s_per_km: float, frequencies_hz: np.ndarray, elevation_km: float = 0.0
+) -> np.ndarray:
+    """(frequency, 4, 2): P and S going down and then up at the top of the half-space, for unit radial and for
+    unit downward motion of the free surface.
+    """
     omega = 2 * np.pi * np.asarray(frequencies_hz)
     media = [
         _plane_waves(slowness_s_per_km, *values)
         for values in zip(layers.vp_km_s, layers.vs_km_s, layers.density_g_cm3, strict=True)
     ]
-    # Motion and traction at depth, for unit radial and for unit downward motion of the free surface.
+    # Motion and traction at depth.
     state = np.broadcast_to(np.eye(4, 2), (len(omega), 4, 2))
     for (waves, vertical), thickness_km in zip(media, layers.thicknesses_km(elevation_km), strict=False):
         phases = np.exp(-1j * thickness_km * np.outer(omega, vertical))
         state = waves @ (phases[..., None] * (np.linalg.inv(waves) @ state))
-    upgoing = (np.linalg.inv(media[-1][0]) @ state)[:, 2:]
-    radial, down = np.linalg.inv(upgoing)[..., "PS".index(wave)].T
-    return np.array([-down, radial])
+    return np.linalg.inv(media[-1][0]) @ state
 
 
 def layered_survey(

@@ -7,6 +7,7 @@ from pathlib import Path
 from telemig_hpc.app.config_reference import commented_config
 from telemig_hpc.data import files
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.imaging.settings import AUTO
 from telemig_hpc.parallel.launcher import launcher_rank
 
 _KEYS = dict.fromkeys((".h5", ".hdf5", ".nc"), "data.survey") | dict.fromkeys((".sgy", ".segy"), "data.shots")
@@ -37,7 +38,8 @@ def main(arguments: argparse.Namespace) -> int:
     if data and not Path(data).is_absolute():
         data = os.path.relpath(data, path.parent)
     path.parent.mkdir(parents=True, exist_ok=True)
-    files.write_text(path, commented_config({key: data or "sac"}))
+    automatic = {} if key == "data.shots" else {"model.name": AUTO, "imaging.modes": [AUTO]}
+    files.write_text(path, commented_config({key: data or "sac"} | automatic))
     advice = "" if data else "point data.waveforms at your files, then "
     verb = "annihilate" if key == "data.shots" else "migrate"
     print(f"wrote {path}; {advice}try: telemig {verb} {path}")

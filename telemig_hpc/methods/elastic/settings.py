@@ -28,7 +28,7 @@ class ElasticMigrationSettings(ArraySettings):
     elastic: ElasticSettings = field(default_factory=ElasticSettings)
 
     def __post_init__(self) -> None:
-        known_names(self.imaging.modes or (), ELASTIC_MODES)
+        known_names(self.imaging.named_modes, ELASTIC_MODES)
         if 0 < (self.imaging.points_per_wavelength or 0) < _FEWEST_POINTS_PER_WAVELENGTH:
             raise InputError(
                 f"imaging.points_per_wavelength: this verb needs {_FEWEST_POINTS_PER_WAVELENGTH} or more"

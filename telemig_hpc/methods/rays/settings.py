@@ -65,7 +65,7 @@ class RayMigrationSettings(ArraySettings):
     solver: SolverSettings = field(default_factory=SolverSettings)
 
     def __post_init__(self) -> None:
-        known_names(self.imaging.modes or (), RAY_MODES)
+        known_names(self.imaging.named_modes, RAY_MODES)
         known_names(self.rays.weights, RAY_MODES, f"{self.name}.weights")
 
     @property
@@ -81,7 +81,7 @@ class KirchhoffStackSettings(RayMigrationSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         # Only the modes that a flat interface makes on its own channel have a scalar polarity.
-        for name in () if self.kirchhoff.follow_polarity else self.imaging.modes or ():
+        for name in () if self.kirchhoff.follow_polarity else self.imaging.named_modes:
             if not RAY_MODES[name].polarity:
                 raise InputError(f"imaging.modes: {name} needs kirchhoff.follow_polarity = true")
 

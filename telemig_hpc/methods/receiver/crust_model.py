@@ -35,9 +35,11 @@ def crust_model(
     # A station that picked another peak than its neighbours is turned down, by Cauchy's weights.
     weights = trust
     for _ in range(_ROUNDS):
-        misses = (found - _smoothed(found, weights, stations, stations, smoothing_km))[:, :2] / (2 * least)
+        misses = (found - gaussian_means(found, weights, stations, stations, smoothing_km))[:, :2] / (
+            2 * least
+        )
         weights = trust / (1 + (misses**2).sum(axis=1))
-    smooth = _smoothed(found, weights, stations, nodes.reshape(-1, len(lateral_km)), smoothing_km)
+    smooth = gaussian_means(found, weights, stations, nodes.reshape(-1, len(lateral_km)), smoothing_km)
     moho_km, vp_vs, vp_km_s = smooth.T.reshape(3, *nodes.shape[:-1])
 
     below = ndtr((z_km.reshape(-1, *[1] * len(lateral_km)) - moho_km) / _MOHO_SMOOTHING_KM)
@@ -49,7 +51,7 @@ def crust_model(
     )
 
 
-def _smoothed(
+def gaussian_means(
     values: np.ndarray, weights: np.ndarray, stations: np.ndarray, points: np.ndarray, smoothing_km: float
 ) -> np.ndarray:
     """Gaussian means at the points. Far from all stations they tend to the nearest one's values."""

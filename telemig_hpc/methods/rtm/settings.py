@@ -12,7 +12,7 @@ class MigrationSettings(ArraySettings):
     solver: SolverSettings = field(default_factory=SolverSettings)
 
     def __post_init__(self) -> None:
-        known_names(self.imaging.modes or (), SCALAR_MODES)
+        known_names(self.imaging.named_modes, SCALAR_MODES)
 
     @property
     def modes(self) -> tuple[Mode, ...]:

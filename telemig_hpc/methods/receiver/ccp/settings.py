@@ -52,4 +52,4 @@ class CcpStackSettings(ReceiverSettings):
 
     @property
     def modes(self) -> tuple[str, ...]:
-        return known_names(self.imaging.modes or ("Ps",), RECEIVER_MODES)
+        return known_names(self.imaging.named_modes or ("Ps",), RECEIVER_MODES)

@@ -1,0 +1,1 @@
+"""A starting model, modes and a band, found from the records alone."""

@@ -1,0 +1,71 @@
+"""The windows of ground motion from which a start is found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from telemig_hpc.data.receiver_functions import survey_records
+from telemig_hpc.data.sampling import usable_hz
+from telemig_hpc.data.survey import Survey
+from telemig_hpc.methods.receiver.deconvolve import Deconvolution
+from telemig_hpc.methods.receiver.settings import ReceiverFunctionSettings
+from telemig_hpc.methods.receiver.windows import RecordWindows, WindowOptions, cut_windows, join_windows
+from telemig_hpc.processing.records import ground_records
+
+# The PpSs of the thickest crust comes 50 s after P, and a source lasts some 20 s more.
+_SPAN_S, _LAGS_S = (-15.0, 70.0), (-10.0, 55.0)
+_MIN_HZ, _MAX_HZ, _INTERVAL_S = 0.03, 2.2, 0.2
+_GAUSSIAN = 3.0
+# Steeper waves, such as PKIKP, hardly convert. Flatter ones are not teleseismic P.
+_SLOWNESS_S_PER_KM = (0.03, 0.1)
+# More add little, because what is then left is scattering, which does not average out.
+_ENOUGH_RECORDS, _ENOUGH_EVENTS = 6000, 24
+# About 10° of distance or of back azimuth, within which events meet the same scatterers.
+_REGION_S_PER_KM = 0.007
+
+
+def converting_windows(survey: Survey) -> RecordWindows | None:
+    """Z, R and T about the P waves that can convert. None if there are none, or no horizontals."""
+    lowest, highest = _SLOWNESS_S_PER_KM
+    events = [
+        event
+        for event, slowness in enumerate(survey.slowness_s_per_km)
+        if survey.incident_wave(event) == "P" and lowest <= slowness <= highest
+    ]
+    if len(survey.components) == 1 or not events:
+        return None
+    if len(events) > (most := max(_ENOUGH_EVENTS, _ENOUGH_RECORDS // len(survey.stations))):
+        sizes = np.zeros(len(events)) if survey.event_magnitude is None else survey.event_magnitude[events]
+        # The largest, and among equals a sample from the whole span of the survey.
+        order = np.lexsort([np.random.default_rng(0).random(len(events)), -np.nan_to_num(sizes)])
+        events = sorted(events[index] for index in order[:most])
+
+    interval_s = survey.sample_interval_s
+    stride = max(int(_INTERVAL_S / interval_s + 1e-6), 1)
+    section = ReceiverFunctionSettings(method="damped", damping="noise")
+    fine = Deconvolution(interval_s, _LAGS_S, _GAUSSIAN, min(_MAX_HZ, usable_hz(interval_s)), section)
+    options = WindowOptions("P", _SPAN_S, _MIN_HZ, fine, min_signal_to_noise=1.0)
+    coarse = replace(options, deconvolution=replace(fine, interval_s=stride * interval_s))
+    rows, columns = survey_records(survey), {name: column for column, name in enumerate(survey.stations)}
+    parts = []
+    for event in events:
+        records, _ = ground_records(survey, event)
+        if len(records.stations):
+            part, _ = cut_windows(
+                (options, records, rows[event, [columns[name] for name in records.stations]])
+            )
+            motion, noise = part.motion[..., ::stride].copy(), part.noise[..., ::stride].copy()
+            parts.append(replace(part, options=coarse, motion=motion, noise=noise))
+    return join_windows(parts) if any(len(part.records) for part in parts) else None
+
+
+def region_numbers(records: np.ndarray) -> np.ndarray:
+    """The source region of each record, told from its event's horizontal slowness."""
+    of_event = np.unique(records["event"], return_inverse=True)[1]
+    vectors = records["slowness_x_s_per_km"] + 1j * records["slowness_y_s_per_km"]
+    events = np.array([vectors[of_event == event].mean() for event in range(of_event.max() + 1)])
+    regions = np.full(len(events), -1)
+    while (regions < 0).any():
+        is_near = abs(events - events[regions.argmin()]) <= _REGION_S_PER_KM
+        regions[is_near & (regions < 0)] = regions.max() + 1
+    return regions[of_event]
