@@ -124,6 +124,30 @@ class Survey:
         """(p_x, p_y) of each incident wave, shaped (event, 2)."""
         return horizontal_slowness(self.slowness_s_per_km, self.back_azimuth_deg, self.profile_azimuth_deg)
 
+    @staticmethod
+    def from_obspy(stream: Any, inventory: Any = None, catalog: Any = None, **settings: Any) -> "Survey":
+        """What `api.prepare` makes of the same data in files. No file is written, and no argument changed.
+
+        Parameters
+        ----------
+        stream
+            An ObsPy Stream of any stations and events, cut or continuous, and not rotated to the ray.
+        inventory, catalog
+            An ObsPy Inventory and Catalog, where the traces' `stats.sac` do not give stations and events.
+        **settings
+            `start` and `end` of the profile, as (latitude, longitude) in degrees; `max_hz`; and `phases`,
+            `before_s`, `after_s`, `min_signal_to_noise` and `remove_response`, as in a config's [data].
+
+        Returns
+        -------
+        Survey
+            Ground motion by (event, station, component, time). `provenance.rejections` lists what was
+            left out, and why.
+        """
+        from telemig_hpc.api.streams import survey_from_obspy
+
+        return survey_from_obspy(stream, inventory, catalog, settings)
+
     def to_xarray(self) -> "Dataset":
         """A Dataset of `traces` on (event, station, component, time_s), and of the geometry, named as here.
 

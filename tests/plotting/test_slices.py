@@ -81,7 +81,7 @@ def test_cuts_go_through_the_strongest_feature_that_is_lit():
 
 def test_a_map_has_y_upwards_and_its_station_in_place():
     image = Image(AXES[2], AXES[0], blob(0, 50, 20), AXES[1])
-    bare, marked = (pixels(sections.draw_image, image, own) for own in (None, np.array([[60.0, 10]])))
+    bare, marked = (pixels(sections.draw_image, image, places) for places in (None, np.array([[60.0, 10]])))
     # The first map is 276 pixels for 82 km, and its frame is the first long upright line.
     left = np.argmax((bare[:280, :, :3].max(axis=2) < 100).sum(axis=0) > 150)
     first = np.s_[:280, left : left + 276]

@@ -130,7 +130,7 @@ def _lay_out(
     onset_s = np.array([_onsets_s(event, homes) for event in gathers])
     start_time_s = np.empty_like(onset_s)
     columns = {home.station: column for column, home in enumerate(homes)}
-    with closing(ScratchStore()) as laid_out:
+    with closing(ScratchStore(scratch.in_memory)) as laid_out:
         for row, (event, gather) in enumerate(gathers.items()):
             before, after = windows[event.phase == "S"]
             start_time_s[row] = onset_s[row] - before * layout.interval_s

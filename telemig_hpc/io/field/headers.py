@@ -1,5 +1,6 @@
 """What is known of waveforms and earthquakes before any samples are read. Times are POSIX seconds."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -38,6 +39,7 @@ class Segment:
     response: Any = field(default=None, compare=False)  # ObsPy's, if it is to be removed
     earthquake: Earthquake | None = None  # as the file's own header has it
     reference_s: float | None = None  # SAC's reference time
+    samples: np.ndarray | None = field(default=None, compare=False)  # if in memory; `path` is then a label
 
     @property
     def end_s(self) -> float:
@@ -46,6 +48,11 @@ class Segment:
     def seconds_from(self, time_s: float) -> float:
         """How far `time_s` lies outside the segment; zero within it."""
         return max(self.start_s - time_s, time_s - self.end_s, 0.0)
+
+    def samples_between(self, start_s: float, end_s: float) -> range:
+        """The numbers of the samples that cover these times, as far as there are any."""
+        first = max(math.floor((start_s - self.start_s) / self.interval_s), 0)
+        return range(first, min(math.ceil((end_s - self.start_s) / self.interval_s) + 1, self.count))
 
     def describe_miss(self, onset_s: float) -> str:
         side = ("starts", "after") if self.start_s > onset_s else ("ends", "before")

@@ -3,7 +3,7 @@
 import logging
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,22 +28,27 @@ class Inventory:
 
     def __init__(self, paths: Sequence[Path], keeps_responses: bool = False) -> None:
         self._epochs: dict[tuple[str, ...], list[_Epoch]] = {}
+        self._keeps_responses = keeps_responses
         for path in paths:
             networks = _read(obspy.read_inventory, path, "data.inventory", "StationXML")
             if networks is None:
                 for name, values in station_table(path).items():
                     self._epochs[name,] = [_Epoch(-math.inf, math.inf, values)]
-            for network in networks or []:
-                for station in network:
-                    self._add_station(station_name(network.code, station.code), station, keeps_responses)
+            self.add_networks(networks or ())
 
-    def _add_station(self, name: str, station: Any, keeps_responses: bool) -> None:
+    def add_networks(self, networks: Iterable[Any]) -> None:
+        """Those of an ObsPy Inventory."""
+        for network in networks:
+            for station in network:
+                self._add_station(station_name(network.code, station.code), station)
+
+    def _add_station(self, name: str, station: Any) -> None:
         self._add((name,), station, _place(station))
         for channel in station:
             values = (
                 _place(channel)
                 | _sensor(channel)
-                | ({"response": channel.response} if keeps_responses else {})
+                | ({"response": channel.response} if self._keeps_responses else {})
             )
             self._add((name, location_code(channel.location_code), channel.code.upper()), channel, values)
 
@@ -70,12 +75,14 @@ class Inventory:
 
 
 def read_catalog(path: Path | None) -> list[Earthquake]:
-    """Each event's preferred origin and magnitude, or else its first."""
     if path is None:
         return []
     events = _read(obspy.read_events, path, "data.catalog", "QuakeML")
-    if events is None:
-        return event_table(path)
+    return event_table(path) if events is None else catalog_earthquakes(events, str(path))
+
+
+def catalog_earthquakes(events: Any, source: str) -> list[Earthquake]:
+    """Each event of an ObsPy Catalog, with its preferred origin and magnitude, or else its first."""
     earthquakes = []
     for event in events:
         origin = event.preferred_origin() or next(iter(event.origins), None)
@@ -86,9 +93,9 @@ def read_catalog(path: Path | None) -> list[Earthquake]:
             size = None if magnitude is None else magnitude.mag
             earthquakes.append(Earthquake(epicentre, origin.time.timestamp, depth_km, size))
     if not earthquakes:
-        raise InputError(f"data.catalog: {path} holds no event with a time and an epicentre")
+        raise InputError(f"data.catalog: {source} holds no event with a time and an epicentre")
     if len(earthquakes) < len(events):
-        log.warning("%s: %d events lack a time or an epicentre", path, len(events) - len(earthquakes))
+        log.warning("%s: %d events lack a time or an epicentre", source, len(events) - len(earthquakes))
     return earthquakes
 
 

@@ -44,7 +44,22 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
     inventory, catalog = Inventory(described_by, settings.remove_response), read_catalog(settings.catalog)
     if catalog and not (paths := on_event_days(paths, catalog, settings.before_s, settings.after_s)):
         raise InputError("data.waveforms holds no file for the day of any event in data.catalog")
-    segments, rejections = _scan(paths, inventory, map_function)
+    segments, strays = _scan(paths, map_function)
+    return survey_of_segments(segments, strays, inventory, catalog, settings, map_function)
+
+
+def survey_of_segments(
+    segments: Sequence[Segment],
+    strays: Sequence[Rejection],
+    inventory: Inventory,
+    catalog: Sequence[Earthquake],
+    settings: FieldSettings,
+    map_function: Callable = map,
+    in_memory: bool = False,
+) -> tuple[Survey, list[Rejection]]:
+    """`strays` account for what gave no segment. If `in_memory`, not even a scratch file is written."""
+    segments, rejections = _placed(segments, inventory)
+    rejections = [*strays, *rejections]
     if not segments:
         raise _nothing_left(rejections)
     candidates = gather_candidates(catalog, segments)
@@ -64,7 +79,7 @@ def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tup
     )
     if "S" in settings.phases and len(layout.components) == 1:
         raise InputError("data.phases: S needs horizontal components, and the data hold Z alone")
-    with closing(ScratchStore()) as scratch:
+    with closing(ScratchStore(in_memory)) as scratch:
         gathers = {}
         loads = map_function(partial(load_event, layout, settings.min_signal_to_noise), events)
         for event, (records, rows) in zip(events, loads, strict=True):
@@ -94,19 +109,25 @@ def _waveform_paths(settings: FieldSettings, metadata: Sequence[Path]) -> list[P
     return [path for path in paths if path.name not in names or os.path.realpath(path) not in targets]
 
 
-def _scan(
-    paths: Sequence[Path], inventory: Inventory, map_function: Callable
-) -> tuple[list[Segment], list[Rejection]]:
-    """Every segment of ground motion whose station has a position."""
+def _scan(paths: Sequence[Path], map_function: Callable) -> tuple[list[Segment], list[Rejection]]:
     tasks = [paths[first : first + _FILES_PER_TASK] for first in range(0, len(paths), _FILES_PER_TASK)]
-    segments, rejections = [], []
+    segments: list[Segment] = []
+    rejections: list[Rejection] = []
     for found, strays in map_function(scan_files, tasks):
-        for segment in filter(is_ground_motion, found):
-            segments.append(inventory.describe(segment, (segment.start_s + segment.end_s) / 2))
+        segments += filter(is_ground_motion, found)
         rejections += strays
+    return segments, rejections
+
+
+def _placed(found: Sequence[Segment], inventory: Inventory) -> tuple[list[Segment], list[Rejection]]:
+    """Every segment whose station has a position."""
+    segments = [inventory.describe(each, (each.start_s + each.end_s) / 2) for each in found]
     unplaced = group_by((each for each in segments if each.position is None), lambda each: each.station)
-    for station, lost in unplaced.items():
-        detail = f"in neither SAC stla, stlo nor data.inventory, for {len(lost)} traces as in {lost[0].path}"
+    rejections = []
+    for station, traces in unplaced.items():
+        detail = (
+            f"in neither SAC stla, stlo nor data.inventory, for {len(traces)} traces as in {traces[0].path}"
+        )
         rejections.append(Rejection("", station, reasons.NO_COORDINATES, detail))
     return [segment for segment in segments if segment.position is not None], rejections
 

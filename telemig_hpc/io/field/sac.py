@@ -65,14 +65,14 @@ def describe(path: Path, header: dict[str, Any]) -> Segment:
 
 def read(segment: Segment, start_s: float, end_s: float) -> list[Piece]:
     """The samples between two times. ObsPy would read all of a day-long file for each event."""
-    first = max(math.floor((start_s - segment.start_s) / segment.interval_s), 0)
-    stop = min(math.ceil((end_s - segment.start_s) / segment.interval_s) + 1, segment.count)
-    if stop <= first:
+    if not (wanted := segment.samples_between(start_s, end_s)):
         return []
     with segment.path.open("rb") as file:
         dtype = sample_type(file.read(HEADER_BYTES))
-        samples = np.fromfile(file, dtype, stop - first, offset=4 * first)
-    return [Piece(segment.start_s + first * segment.interval_s, segment.interval_s, samples.astype(float))]
+        samples = np.fromfile(file, dtype, len(wanted), offset=4 * wanted.start)
+    return [
+        Piece(segment.start_s + wanted.start * segment.interval_s, segment.interval_s, samples.astype(float))
+    ]
 
 
 def read_header(path: Path) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Samples kept in unnamed scratch files, so that memory need not hold a whole survey."""
 
+import io
 import tempfile
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,11 @@ class Stored(NamedTuple):
 
 
 class ScratchStore:
-    """Single-precision arrays, written one after another."""
+    """Single-precision arrays, written one after another. `in_memory` suits data that were there already."""
 
-    def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+    def __init__(self, in_memory: bool = False) -> None:
+        self.in_memory = in_memory
+        self._file: IO[bytes] = io.BytesIO() if in_memory else tempfile.TemporaryFile()  # noqa: SIM115
 
     def put(self, samples: np.ndarray) -> Stored:
         stored = Stored(self._file.seek(0, 2), samples.shape)
@@ -30,6 +32,8 @@ class ScratchStore:
 
     def mapped(self, shape: tuple[int, ...]) -> np.ndarray:
         """All that was put, as one array that is paged in as it is used. It outlives the store."""
+        if isinstance(self._file, io.BytesIO):
+            return np.frombuffer(bytearray(self._file.getbuffer()), np.float32).reshape(shape)
         self._file.flush()
         return np.asarray(np.memmap(self._file, np.float32, "r+", shape=shape))
 

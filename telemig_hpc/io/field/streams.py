@@ -24,10 +24,10 @@ def is_miniseed(head: bytes) -> bool:
 
 
 def scan(path: Path, is_known_miniseed: bool) -> list[Segment]:
-    """Nothing, if the file is in no format that is known."""
+    """Nothing, if the file is in no format that is kndescribed."""
     kind = "MSEED" if is_known_miniseed else "OTHER"
     return [
-        _segment(path, kind, trace.stats)
+        describe(path, kind, trace.stats)
         for trace in _stream(path, kind, headonly=is_known_miniseed)
         if trace.stats.sampling_rate > 0 and trace.stats.npts > 0  # logs have no rate
     ]
@@ -38,13 +38,13 @@ def read(segment: Segment, start_s: float, end_s: float) -> dict[Codes, list[Pie
     span = {"starttime": obspy.UTCDateTime(start_s), "endtime": obspy.UTCDateTime(end_s)}
     pieces: dict[Codes, list[Piece]] = {}
     for trace in _stream(segment.path, segment.format, **span):
-        found = _segment(segment.path, segment.format, trace.stats)
-        piece = Piece(trace.stats.starttime.timestamp, found.interval_s, trace.data)
-        pieces.setdefault((found.station, found.location, found.channel), []).append(piece)
+        described = describe(segment.path, segment.format, trace.stats)
+        piece = Piece(trace.stats.starttime.timestamp, described.interval_s, trace.data)
+        pieces.setdefault((described.station, described.location, described.channel), []).append(piece)
     return pieces
 
 
-def _segment(path: Path, kind: str, stats: Any) -> Segment:
+def describe(path: Path, kind: str, stats: Any) -> Segment:
     if "sac" in stats:  # as text, or from an archive
         return replace(sac.describe(path, dict(stats.sac)), format=kind)
     codes = station_name(stats.network, stats.station), location_code(stats.location), stats.channel.upper()

@@ -33,7 +33,13 @@ class Reader:
     def read(self, segments: Sequence[Segment]) -> list[Piece]:
         """The pieces of one channel."""
         pieces = []
-        for path, segment in {segment.path: segment for segment in segments}.items():
+        for segment in segments:
+            if segment.samples is not None and (wanted := segment.samples_between(*self._span_s)):
+                piece = Piece(segment.start_s, segment.interval_s, segment.samples).part(
+                    wanted.start, wanted.stop
+                )
+                pieces.append(piece._replace(samples=piece.samples.astype(float)))
+        for path, segment in {each.path: each for each in segments if each.samples is None}.items():
             with reading(path):
                 if segment.format == "SAC":
                     pieces += sac.read(segment, *self._span_s)

@@ -1,0 +1,34 @@
+"""What `Survey.from_obspy` does."""
+
+from typing import Any
+
+from telemig_hpc.api.running import with_provenance
+from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.survey import Survey
+from telemig_hpc.io.field.memory import survey_of_stream
+from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.methods.prepare.review import review_survey
+from telemig_hpc.methods.prepare.settings import PreparationSettings
+from telemig_hpc.parallel.context import Context
+
+_OF_DATA = ("before_s", "after_s", "min_signal_to_noise", "remove_response")
+_SETTINGS = ("start", "end", "max_hz", "phases", *_OF_DATA)
+
+
+def survey_from_obspy(stream: Any, inventory: Any, catalog: Any, settings: dict[str, Any]) -> Survey:
+    """`prepare`, for ObsPy's objects. It runs on the calling rank alone, since they are in its memory."""
+    if unknown := [key for key in settings if key not in _SETTINGS]:
+        raise InputError(f"from_obspy has no setting {unknown[0]}; it takes {', '.join(_SETTINGS)}")
+    chosen, context = PreparationSettings.from_keywords(settings), Context()
+    phases = context.derived["data.phases"] = chosen.data.phases or FieldSettings.phases
+    survey, context.rejections = survey_of_stream(
+        stream,
+        inventory,
+        catalog,
+        profile_start=chosen.profile.start,
+        profile_end=chosen.profile.end,
+        max_hz=chosen.band.max_hz,
+        phases=phases,
+        **chosen.data.model_dump(include={*_OF_DATA}),
+    )
+    return with_provenance(review_survey(survey, context)[0], survey, context)
