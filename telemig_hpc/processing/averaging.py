@@ -42,6 +42,8 @@ def averaged_waves(fit: StationFit, spectra: np.ndarray, wavelength_km: float) -
         # What the next step would remove, against what has been found to be noise so far.
         recorded, *shuffled = np.log(_energies(looser - stiffer) / _energies(trials - looser))
         if abs(recorded - np.mean(shuffled)) > _SIGNIFICANT * np.std(shuffled, ddof=1):
+            # The step before will have taken signal too, which one event cannot show but a stack would miss.
+            chosen = max(chosen - 1, 0)
             break
         chosen += 1
     return fit.coefficients(spectra, stiffnesses[chosen])

@@ -11,6 +11,9 @@ from telemig_hpc.processing.gather import Gather
 _STRONGEST_MULTIPLE = 0.3
 # The source has ended once what follows it directly is this small.
 _QUIET = 0.03
+# A coda has lulls. A source that outlasts the Moho's multiple, at about this lag, has absorbed that already,
+# and is then followed across lulls in proportion to its length.
+_MULTIPLE_S = 12.0
 _DAMPING = 1e-3
 # The significant duration of strong-motion seismology, which leaves out the coda, lies between these shares
 # of the energy.
@@ -56,7 +59,8 @@ def estimate_source(gather: Gather, onset_s: float, duration_s: float | None = N
         spectrum = _confined(gather, component, (times >= begin) & (times <= end))
         loud = abs(fft.irfft((component - spectrum) * gather.shape)) > quiet
         earlier = begin > gather.span_s[0] and loud[(times > begin - period) & (times <= begin)].any()
-        later = end < gather.span_s[1] and loud[(times >= end) & (times < end + period)].any()
+        lull = max(period, (end - begin - _MULTIPLE_S) / 2)
+        later = end < gather.span_s[1] and loud[(times >= end) & (times < end + lull)].any()
         if not earlier and not (later and duration_s is None):
             break
         begin -= earlier * period / 2
