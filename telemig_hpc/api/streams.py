@@ -6,13 +6,21 @@ from telemig_hpc.api.running import with_provenance
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.io.field.memory import survey_of_stream
-from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import ReadingOptions
 from telemig_hpc.methods.prepare.review import review_survey
 from telemig_hpc.methods.prepare.settings import PreparationSettings
 from telemig_hpc.parallel.context import Context
 
-_OF_DATA = ("before_s", "after_s", "min_signal_to_noise", "remove_response")
-_SETTINGS = ("start", "end", "max_hz", "phases", *_OF_DATA)
+_SETTINGS = (
+    "start",
+    "end",
+    "max_hz",
+    "phases",
+    "before_s",
+    "after_s",
+    "min_signal_to_noise",
+    "remove_response",
+)
 
 
 def survey_from_obspy(stream: Any, inventory: Any, catalog: Any, settings: dict[str, Any]) -> Survey:
@@ -20,15 +28,7 @@ def survey_from_obspy(stream: Any, inventory: Any, catalog: Any, settings: dict[
     if unknown := [key for key in settings if key not in _SETTINGS]:
         raise InputError(f"from_obspy has no setting {unknown[0]}; it takes {', '.join(_SETTINGS)}")
     chosen, context = PreparationSettings.from_keywords(settings), Context()
-    phases = context.derived["data.phases"] = chosen.data.phases or FieldSettings.phases
-    survey, context.rejections = survey_of_stream(
-        stream,
-        inventory,
-        catalog,
-        profile_start=chosen.profile.start,
-        profile_end=chosen.profile.end,
-        max_hz=chosen.band.max_hz,
-        phases=phases,
-        **chosen.data.model_dump(include={*_OF_DATA}),
-    )
+    options = ReadingOptions(chosen.data, chosen.profile, chosen.band.max_hz)
+    context.derived["data.phases"] = options.phases
+    survey, context.rejections = survey_of_stream(stream, inventory, catalog, options)
     return with_provenance(review_survey(survey, context)[0], survey, context)

@@ -10,7 +10,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import Point
 from telemig_hpc.data.settings import Names, Number, Positive, Section, as_list
-from telemig_hpc.io.field.settings import FieldSettings
 
 
 def _resolved(path: Path, info: ValidationInfo) -> Path:
@@ -54,19 +53,16 @@ class DataSettings(Section):
     phases: Names | None = Field(
         None, description="Waves cut from field files: any of P, PKIKP and S. Default: P and PKIKP; S for Sp."
     )
-    before_s: Positive = Field(
-        FieldSettings.before_s, description="Seconds of field record kept before P, or after S."
-    )
-    after_s: Positive = Field(FieldSettings.after_s, description="Seconds kept after P, or before S.")
+    before_s: Positive = Field(40.0, description="Seconds of field record kept before P, or after S.")
+    after_s: Positive = Field(100.0, description="Seconds kept after P, or before S.")
     remove_response: bool = Field(False, description="Remove the inventory's responses, to ground velocity.")
     stack_within_deg: Positive | None = Field(
         None,
         le=20,
         description="Stack events whose epicentres lie this near to a larger one's. Default: none.",
     )
-    min_signal_to_noise: Number = Field(
-        FieldSettings.min_signal_to_noise, description="Field events with a weaker P are rejected."
-    )
+    # Noise alone gave 1.3 on field data, and the weakest clear P 2.3.
+    min_signal_to_noise: Number = Field(1.8, description="Field events with a weaker P are rejected.")
 
 
 class ProfileSettings(Section):

@@ -22,7 +22,7 @@ from telemig_hpc.io.field import reasons
 from telemig_hpc.io.field.matching import Event
 from telemig_hpc.io.field.record import Record, RecordLayout
 from telemig_hpc.io.field.scratch import ScratchStore
-from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import ReadingOptions
 from telemig_hpc.numerics.grouping import group_by
 
 log = logging.getLogger(__name__)
@@ -55,12 +55,12 @@ def drop_moved(gathers: Gathers) -> tuple[Gathers, list[Rejection]]:
 
 
 def assemble_survey(
-    gathers: Gathers, layout: RecordLayout, settings: FieldSettings, scratch: ScratchStore
+    gathers: Gathers, layout: RecordLayout, settings: ReadingOptions, scratch: ScratchStore
 ) -> Survey:
     """Events in order of time and stations in order of x. Each event's clock starts at its origin."""
     homes = list(_usual_records(gathers).values())
     latitude_deg, longitude_deg = np.array([home.position for home in homes]).T
-    profile = chosen_profile(latitude_deg, longitude_deg, settings.profile_start, settings.profile_end)
+    profile = chosen_profile(latitude_deg, longitude_deg, *settings.profile.ends)
     x_km, y_km = profile.project(latitude_deg, longitude_deg)
     order = np.lexsort((np.array([home.station for home in homes]), x_km.round(6)))
     stations = tuple(homes[index].station for index in order)

@@ -16,7 +16,7 @@ from telemig_hpc.io.field.earthquakes import LONGEST_TRAVEL_S, Candidate
 from telemig_hpc.io.field.headers import Segment, time_name
 from telemig_hpc.io.field.metadata import Inventory
 from telemig_hpc.io.field.origin_time import estimate_origin_s
-from telemig_hpc.io.field.settings import FieldSettings, window_s
+from telemig_hpc.io.field.settings import ReadingOptions, window_s
 from telemig_hpc.numerics.grouping import distinct_names, group_by
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def match_events(
     candidates: Sequence[Candidate],
     segments: Sequence[Segment],
     inventory: Inventory,
-    settings: FieldSettings,
+    settings: ReadingOptions,
     map_function: Callable,
 ) -> tuple[list[Event], list[Rejection]]:
     """The events worth loading, in order of time. Every segment must have a position."""
@@ -68,7 +68,7 @@ def match_events(
     timed = map_function(partial(_time, centre, settings.phases), recorded)
     for candidate, arrivals in zip(recorded, timed, strict=True):
         for event in arrivals:
-            before_s, after_s = window_s(event.phase, settings.before_s, settings.after_s)
+            before_s, after_s = window_s(event.phase, settings.data.before_s, settings.data.after_s)
             near = overlapping(event.onset_s - before_s - moveout_s, event.onset_s + after_s + moveout_s)
             nearby = dict.fromkeys(near + candidate.named_by)
             matched.update(nearby)
@@ -108,10 +108,10 @@ def _named_apart(events: Sequence[Event]) -> list[Event]:
     return [replace(event, name=name) for event, name in zip(events, names, strict=True)]
 
 
-def _select(events: Sequence[Event], settings: FieldSettings) -> tuple[list[Event], list[Rejection]]:
+def _select(events: Sequence[Event], settings: ReadingOptions) -> tuple[list[Event], list[Rejection]]:
     """Events at a usable distance; of any that arrive together, the largest and then the first."""
     kept: list[Event] = []
-    rejections, separation_s = [], settings.after_s
+    rejections, separation_s = [], settings.data.after_s
     ranges = ", ".join(
         f"{name} at {RANGES_DEG[name][0]:g}°-{RANGES_DEG[name][1]:g}°" for name in settings.phases
     )

@@ -20,7 +20,7 @@ from telemig_hpc.io.field.metadata import Inventory, catalog_earthquakes
 from telemig_hpc.io.field.prepare import survey_of_segments
 from telemig_hpc.io.field.reasons import UnusableError
 from telemig_hpc.io.field.sensors import is_ground_motion
-from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import ReadingOptions
 from telemig_hpc.io.field.waveforms import reading
 from telemig_hpc.numerics.grouping import group_by
 
@@ -29,9 +29,9 @@ _LONGEST_GAP_S = 300.0
 
 
 def survey_of_stream(
-    stream: Any, inventory: Any, catalog: Any, **settings: Any
+    stream: Any, inventory: Any, catalog: Any, settings: ReadingOptions
 ) -> tuple[Survey, list[Rejection]]:
-    """What `prepare_survey` makes of the same data in files. `settings` are further fields of FieldSettings.
+    """What `prepare_survey` makes of the same data in files.
 
     No file is written, and the objects are left as they are.
     """
@@ -42,12 +42,12 @@ def survey_of_stream(
     ):
         if not isinstance(given, kind):
             raise InputError(f"{name} must be an ObsPy {kind.__name__}, not a {type(given).__name__}")
-    chosen = FieldSettings(("stream",), () if inventory is None else ("inventory",), **settings)
-    stations = Inventory((), chosen.remove_response)
+    settings.check_responses(inventory is not None)
+    stations = Inventory((), settings.data.remove_response)
     stations.add_networks(inventory or ())
     earthquakes = [] if catalog is None else catalog_earthquakes(catalog, "the catalog")
     segments, rejections = _scan(stream)
-    return survey_of_segments(segments, rejections, stations, earthquakes, chosen, in_memory=True)
+    return survey_of_segments(segments, rejections, stations, earthquakes, settings, in_memory=True)
 
 
 def _scan(stream: Any) -> tuple[list[Segment], list[Rejection]]:

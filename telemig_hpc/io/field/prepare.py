@@ -24,7 +24,7 @@ from telemig_hpc.io.field.record import RecordLayout
 from telemig_hpc.io.field.sampling import survey_interval_s
 from telemig_hpc.io.field.scratch import ScratchStore
 from telemig_hpc.io.field.sensors import has_horizontals, is_ground_motion
-from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import ReadingOptions
 from telemig_hpc.io.field.waveforms import scan_files
 from telemig_hpc.numerics.grouping import group_by
 
@@ -32,17 +32,23 @@ _FILES_PER_TASK = 32
 _GONE = np.empty(0, np.float32)
 
 
-def prepare_survey(settings: FieldSettings, map_function: Callable = map) -> tuple[Survey, list[Rejection]]:
+def prepare_survey(settings: ReadingOptions, map_function: Callable = map) -> tuple[Survey, list[Rejection]]:
     """The survey that the files hold, and a row for every file, record and event left out.
 
     `map_function(function, items)` returns results in order. It may run them in other processes: all that
     passes through it can be pickled. Each call of a function holds the raw samples of one event at most,
     and the survey's traces are mapped from a scratch file.
     """
-    described_by = find_files(settings.inventory, "data.inventory")
-    paths = _waveform_paths(settings, [*described_by, *filter(None, [settings.catalog])])
-    inventory, catalog = Inventory(described_by, settings.remove_response), read_catalog(settings.catalog)
-    if catalog and not (paths := on_event_days(paths, catalog, settings.before_s, settings.after_s)):
+    settings.check_responses(bool(settings.data.inventory))
+    described_by = find_files(settings.data.inventory, "data.inventory")
+    paths = _waveform_paths(settings, [*described_by, *filter(None, [settings.data.catalog])])
+    inventory, catalog = (
+        Inventory(described_by, settings.data.remove_response),
+        read_catalog(settings.data.catalog),
+    )
+    if catalog and not (
+        paths := on_event_days(paths, catalog, settings.data.before_s, settings.data.after_s)
+    ):
         raise InputError("data.waveforms holds no file for the day of any event in data.catalog")
     segments, strays = _scan(paths, map_function)
     return survey_of_segments(segments, strays, inventory, catalog, settings, map_function)
@@ -53,7 +59,7 @@ def survey_of_segments(
     strays: Sequence[Rejection],
     inventory: Inventory,
     catalog: Sequence[Earthquake],
-    settings: FieldSettings,
+    settings: ReadingOptions,
     map_function: Callable = map,
     in_memory: bool = False,
 ) -> tuple[Survey, list[Rejection]]:
@@ -72,16 +78,16 @@ def survey_of_segments(
     layout = RecordLayout(
         components=("Z", "N", "E") if has_horizontals(matched) else ("Z",),
         interval_s=survey_interval_s(matched, settings.max_hz),
-        before_s=settings.before_s,
-        after_s=settings.after_s,
+        before_s=settings.data.before_s,
+        after_s=settings.data.after_s,
         max_hz=settings.max_hz,
-        remove_response=settings.remove_response,
+        remove_response=settings.data.remove_response,
     )
     if "S" in settings.phases and len(layout.components) == 1:
         raise InputError("data.phases: S needs horizontal components, and the data hold Z alone")
     with closing(ScratchStore(in_memory)) as scratch:
         gathers = {}
-        loads = map_function(partial(load_event, layout, settings.min_signal_to_noise), events)
+        loads = map_function(partial(load_event, layout, settings.data.min_signal_to_noise), events)
         for event, (records, rows) in zip(events, loads, strict=True):
             rejections += rows
             if records:
@@ -102,10 +108,10 @@ def on_event_days(
     return on_days_of(paths, origins_s, LONGEST_TRAVEL_S + max(before_s, after_s)) if catalog else paths
 
 
-def _waveform_paths(settings: FieldSettings, metadata: Sequence[Path]) -> list[Path]:
+def _waveform_paths(settings: ReadingOptions, metadata: Sequence[Path]) -> list[Path]:
     """The inventory and catalog often lie among the waveforms, and are not strays."""
     names, targets = {path.name for path in metadata}, {os.path.realpath(path) for path in metadata}
-    paths = find_files(settings.waveforms)
+    paths = find_files(settings.data.waveforms)
     return [path for path in paths if path.name not in names or os.path.realpath(path) not in targets]
 
 

@@ -1,16 +1,17 @@
 """What the user may choose about reading field files."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.geometry import check_profile_ends
 from telemig_hpc.io.earth import RANGES_DEG
+from telemig_hpc.io.settings import DataSettings, ProfileSettings
 
 # The least that a record must hold around the predicted onset: some noise, and P with its first coda.
 LEAST_BEFORE_S = 5.0
 LEAST_AFTER_S = 15.0
+_PHASES = {"P": ("P", "PKIKP"), "S": ("S",)}
 
 
 def window_s(phase: str, before_s: float, after_s: float) -> tuple[float, float]:
@@ -19,38 +20,35 @@ def window_s(phase: str, before_s: float, after_s: float) -> tuple[float, float]
 
 
 @dataclass(frozen=True)
-class FieldSettings:
-    """Where the files are, and what to keep of them. Points are latitude, longitude."""
+class ReadingOptions:
+    """The sections that say what to keep of field records, checked for that use.
 
-    waveforms: tuple[str, ...]  # files, folders or globs
-    inventory: tuple[str, ...] = ()  # likewise, of StationXML or station tables
-    catalog: Path | None = None  # QuakeML or a table
-    profile_start: tuple[float, float] | None = None
-    profile_end: tuple[float, float] | None = None
-    before_s: float = 40.0  # the window around the predicted P; that around S is its mirror image
-    after_s: float = 100.0
-    max_hz: float | None = None  # lets the survey be decimated
-    min_signal_to_noise: float = 1.8  # noise alone gave 1.3 on field data, and the weakest clear P 2.3
-    phases: tuple[str, ...] = ("P", "PKIKP")
-    remove_response: bool = False
+    `max_hz` lets the survey be decimated. `waves`, of "P" and "S", are cut if `data.phases` is not set.
+    """
+
+    data: DataSettings
+    profile: ProfileSettings
+    max_hz: float | None = None
+    waves: Sequence[str] = ("P",)
 
     def __post_init__(self) -> None:
-        if not self.waveforms:
-            raise InputError("data.waveforms names no files")
         if unknown := [name for name in self.phases if name not in RANGES_DEG]:
             raise InputError(f"data.phases takes {', '.join(RANGES_DEG)}, not {unknown[0]!r}")
-        if self.remove_response and not self.inventory:
-            raise InputError("data.remove_response needs the responses in data.inventory")
-        if (self.profile_start is None) != (self.profile_end is None):
-            raise InputError("profile.start and profile.end must be given together")
-        if self.profile_start is not None and self.profile_end is not None:
-            check_profile_ends(self.profile_start, self.profile_end)
-        for key, value, least in (
-            ("data.before_s", self.before_s, LEAST_BEFORE_S),
-            ("data.after_s", self.after_s, LEAST_AFTER_S),
-            ("data.min_signal_to_noise", self.min_signal_to_noise, 0),
+        start, end = self.profile.ends
+        if start is not None and end is not None:
+            check_profile_ends(start, end)
+        for key, least in (
+            ("before_s", LEAST_BEFORE_S),
+            ("after_s", LEAST_AFTER_S),
+            ("min_signal_to_noise", 0),
         ):
-            if not least <= value < math.inf:
-                raise InputError(f"{key} must be finite and at least {least:g}, not {value:g}")
-        if self.max_hz is not None and not 0 < self.max_hz < math.inf:
-            raise InputError(f"band.max_hz must be positive, not {self.max_hz:g}")
+            if (value := getattr(self.data, key)) < least:
+                raise InputError(f"data.{key} must be at least {least:g}, not {value:g}")
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        return self.data.phases or tuple(phase for wave in self.waves for phase in _PHASES[wave])
+
+    def check_responses(self, has_inventory: bool) -> None:
+        if self.data.remove_response and not has_inventory:
+            raise InputError("data.remove_response needs the responses in data.inventory")

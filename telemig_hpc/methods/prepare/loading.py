@@ -23,7 +23,7 @@ from telemig_hpc.data.survey import (
 )
 from telemig_hpc.imaging.settings import BandSettings
 from telemig_hpc.io.field.scratch import ScratchStore
-from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import ReadingOptions
 from telemig_hpc.methods.prepare.settings import PreparationSettings
 from telemig_hpc.numerics.tapers import Band
 from telemig_hpc.parallel.context import Context
@@ -32,7 +32,6 @@ from telemig_hpc.processing.source_stack import source_regions, stack_region
 log = logging.getLogger(__name__)
 
 _STACK_LOW_HZ, _STACK_HZ, _STACK_MARGIN = 0.02, 2.1, 1.2
-_PHASES = {"P": ("P", "PKIKP"), "S": ("S",)}
 
 
 def gather_survey(
@@ -67,17 +66,7 @@ def _from_field_files(
     # ObsPy is slow to import, and a run from a survey file does without it.
     from telemig_hpc.io.field.prepare import prepare_survey
 
-    data, profile = settings.data, settings.profile
-    chosen = FieldSettings(
-        waveforms=tuple(map(str, data.waveforms)),
-        inventory=tuple(map(str, data.inventory)),
-        catalog=data.catalog,
-        profile_start=profile.start,
-        profile_end=profile.end,
-        max_hz=settings.band.max_hz,
-        phases=data.phases or tuple(phase for wave in waves for phase in _PHASES[wave]),
-        **data.model_dump(include={"before_s", "after_s", "min_signal_to_noise", "remove_response"}),
-    )
+    chosen = ReadingOptions(settings.data, settings.profile, settings.band.max_hz, waves)
     context.derived["data.phases"] = chosen.phases
     return prepare_survey(chosen, partial(context.map, "field files"))
 

@@ -12,7 +12,8 @@ from obspy.io.sac import SACTrace
 from obspy.taup import TauPyModel
 
 from telemig_hpc.io.field.prepare import prepare_survey
-from telemig_hpc.io.field.settings import FieldSettings
+from telemig_hpc.io.field.settings import ReadingOptions
+from telemig_hpc.methods.prepare.settings import PreparationSettings
 
 
 class Quake(NamedTuple):
@@ -128,8 +129,13 @@ def write_catalog(path, *quakes):
     return path
 
 
-def prepare(folder, inventory=None, **settings):
-    return prepare_survey(FieldSettings((str(folder),), (str(inventory),) if inventory else (), **settings))
+def field_options(**keys):
+    settings = PreparationSettings.from_keywords(keys)
+    return ReadingOptions(settings.data, settings.profile, settings.band.max_hz)
+
+
+def prepare(folder, inventory=None, **keys):
+    return prepare_survey(field_options(waveforms=folder, inventory=inventory, **keys))
 
 
 def assert_true_motion(survey, station="XX.A", event=0, gain=1.0):

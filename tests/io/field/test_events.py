@@ -35,7 +35,7 @@ def test_stale_distances_picks_and_slownesses_are_ignored(tmp_path):
     assert_true_event(survey, quake)
 
 
-@pytest.mark.parametrize("ends", [{}, {"profile_start": (61.0, 184.0), "profile_end": (60.0, 177.0)}])
+@pytest.mark.parametrize("ends", [{}, {"start": (61.0, 184.0), "end": (60.0, 177.0)}])
 @pytest.mark.parametrize("quake", [Quake(), Quake(latitude=20.0, longitude=-105.0)])
 def test_the_plane_wave_matches_taup_across_a_long_line(tmp_path, quake, ends):
     positions = {"A": (60.0, 177.5), "B": (60.9, -177.5), "C": (60.75, 179.75), "D": (60.2, -179.8)}

@@ -6,12 +6,12 @@ import pytest
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.io.field.paths import find_files
 from telemig_hpc.io.field.prepare import prepare_survey
-from telemig_hpc.io.field.settings import FieldSettings
 from tests.io.field.making import (
     LATER,
     QUAKE,
     assert_true_motion,
     channel_epochs,
+    field_options,
     prepare,
     record,
     write_catalog,
@@ -76,7 +76,9 @@ def test_work_survives_the_trip_to_another_process(tmp_path):
     write_sac(tmp_path, record() + record("B")[:2], o=None)
     write_miniseed(tmp_path / "day [2].mseed", record("C", LATER))
     inventory = write_inventory(tmp_path / "i [1].xml", C=channel_epochs(station="C"))
-    settings = FieldSettings((str(tmp_path),), (str(inventory),), write_catalog(tmp_path / "q.xml", LATER))
+    settings = field_options(
+        waveforms=tmp_path, inventory=inventory, catalog=write_catalog(tmp_path / "q.xml", LATER)
+    )
     (serial, serial_rows), (shipped, shipped_rows) = (
         prepare_survey(settings, m) for m in (map, shipping_map)
     )
@@ -106,12 +108,13 @@ def test_bad_metadata_files_are_named(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "key"),
     [
-        ({"before_s": -1}, "data.before_s"),
-        ({"after_s": np.nan}, "data.after_s"),
-        ({"max_hz": 0}, "band.max_hz"),
-        ({"profile_start": (1, 2)}, "profile.end"),
+        ({"before_s": -1}, "before_s"),
+        ({"before_s": 1}, "data.before_s must be at least 5"),
+        ({"after_s": np.nan}, "after_s"),
+        ({"max_hz": 0}, "max_hz"),
+        ({"start": (1, 2)}, "profile.end"),
     ],
 )
 def test_bad_settings_are_named(settings, key):
     with pytest.raises(InputError, match=key):
-        FieldSettings(("folder",), **settings)
+        field_options(**settings)

@@ -7,7 +7,7 @@ pytestmark = pytest.mark.reference
 
 
 def test_qaidam_loses_only_its_event_of_noise(reference_data):
-    ends = {"profile_start": (37.52, 91.38), "profile_end": (38.77, 94.70)}
+    ends = {"start": (37.52, 91.38), "end": (38.77, 94.70)}
     survey, rejections = prepare(reference_data / "qaidam" / "sac", **ends)
     assert [row[:3] for row in rejections] == [("20231224T020031", "", "low signal-to-noise")]
     assert survey.traces.shape == (12, 84, 3, 701)
