@@ -1,6 +1,6 @@
 """Downward continuation at one frequency (de Hoop et al., eq. 13-14), and its adjoint (eq. 21 and 24).
 
-A survey is a (source, receiver) matrix, symmetric by reciprocity. One step is U → P U Pᵀ for a slab's
+A wavefield is a (source, receiver) matrix, symmetric by reciprocity. One step is U → P U Pᵀ for a slab's
 one-way propagator P. Level k is the top of slab k.
 """
 
@@ -18,30 +18,34 @@ def decompose(slabs: Slabs, frequency_hz: float, records: np.ndarray) -> np.ndar
     return fft.ifft2(fft.fft2(records) * (-2j * np.outer(symbol, symbol))).astype(slabs.dtype)
 
 
-def sink(one_way: OneWay, survey: np.ndarray, slabs: range) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each slab, the survey with one side moved, which `rise` needs, and the survey at its base."""
+def continue_down(
+    one_way: OneWay, wavefield: np.ndarray, slabs: range
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each slab, the wavefield with one side moved, which `rise` needs, and the wavefield at its base."""
     for slab in slabs:
-        half = np.ascontiguousarray(one_way.step(slab, survey).T)
-        survey = one_way.step(slab, half)
-        yield half, survey
+        half = np.ascontiguousarray(one_way.step(slab, wavefield).T)
+        wavefield = one_way.step(slab, half)
+        yield half, wavefield
 
 
-def halves_upward(one_way: OneWay, survey: np.ndarray, count: int, segment: int) -> Iterator[np.ndarray]:
-    """The half-moved surveys of `count` slabs, deepest first, recomputed `segment` slabs at a time."""
-    tops = [survey]
-    for slab, (_, base) in enumerate(sink(one_way, survey, range((count - 1) // segment * segment)), 1):
+def halves_upward(one_way: OneWay, wavefield: np.ndarray, count: int, segment: int) -> Iterator[np.ndarray]:
+    """The half-moved wavefields of `count` slabs, deepest first, recomputed `segment` slabs at a time."""
+    tops = [wavefield]
+    for slab, (_, base) in enumerate(
+        continue_down(one_way, wavefield, range((count - 1) // segment * segment)), 1
+    ):
         if slab % segment == 0:
             tops.append(base)
     while tops:
         first = (len(tops) - 1) * segment
         in_segment = range(first, min(first + segment, count))
-        yield from reversed([half for half, _ in sink(one_way, tops.pop(), in_segment)])
+        yield from reversed([half for half, _ in continue_down(one_way, tops.pop(), in_segment)])
 
 
 def rise(
     one_way: OneWay, halves: Iterator[np.ndarray], count: int, source: Callable[[int], np.ndarray]
 ) -> np.ndarray:
-    """The (slab, x) gradient with respect to slowness of Re Σ_slab source(slab) · survey at its base.
+    """The (slab, x) gradient with respect to slowness of Re Σ_slab source(slab) · wavefield at its base.
 
     `halves` come deepest first. Sources must be symmetric: the two terms of eq. 24 are then equal.
     """

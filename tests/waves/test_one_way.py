@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from telemig_hpc.waves.double_square_root import halves_upward, rise, sink
+from telemig_hpc.waves.double_square_root import continue_down, halves_upward, rise
 from telemig_hpc.waves.one_way import OneWay, Slabs
 
 NODES, SPACING_KM, THICKNESS_KM, FREQUENCY_HZ = 192, 0.08, 0.04, 10.0
@@ -102,7 +102,7 @@ def test_the_sunken_survey_passes_a_taylor_test(segment):
     survey, *sources = fields + fields.transpose(0, 2, 1)
 
     def value(own):
-        sunken = sink(OneWay(slabs, own, FREQUENCY_HZ), survey, range(7))
+        sunken = continue_down(OneWay(slabs, own, FREQUENCY_HZ), survey, range(7))
         return sum(np.sum(source * base).real for source, (_, base) in zip(sources, sunken, strict=True))
 
     one_way = OneWay(slabs, slowness, FREQUENCY_HZ)

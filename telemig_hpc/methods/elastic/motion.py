@@ -93,14 +93,16 @@ def event_motion(options: MotionOptions, records: EventRecords) -> tuple[EventMo
 
     position = (-records.elevation_km, records.y_km, records.x_km)
     statics = np.array([options.near_surface.statics_s(wave, slowness, *position) for wave in "PSS"])
-    own = "PS".index(incident)
-    arrival = event.arrival_s - p_x * records.x_km - p_y * records.y_km - statics[own]
+    incident_channel = "PS".index(incident)
+    arrival = event.arrival_s - p_x * records.x_km - p_y * records.y_km - statics[incident_channel]
     omega = 2 * np.pi * options.frequencies_hz
     transform = np.exp(1j * np.outer(event.lags_s, omega))
     waves = np.zeros((len(arrival), 3, len(omega), PARTS), complex)
-    waves[:, own, :, 0] = event.amplitudes[:, None] + event.variation @ transform
-    waves[..., 1] = event.scattered @ transform * np.exp(-1j * (statics - statics[own]).T[..., None] * omega)
-    waves[:, 1 - own, :, 2] = event.amplitudes[:, None]
+    waves[:, incident_channel, :, 0] = event.amplitudes[:, None] + event.variation @ transform
+    waves[..., 1] = (
+        event.scattered @ transform * np.exp(-1j * (statics - statics[incident_channel]).T[..., None] * omega)
+    )
+    waves[:, 1 - incident_channel, :, 2] = event.amplitudes[:, None]
 
     # The chain's rotation is undone: the wave equation separates P from S at every angle, not at one.
     unit_motions = np.broadcast_to(np.diag([-1.0, 1, 1]), (len(arrival), 3, 3))

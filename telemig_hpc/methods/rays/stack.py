@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from telemig_hpc.methods.rays import kernel
+from telemig_hpc.methods.rays import diffraction
 from telemig_hpc.methods.rays.filters import FilteredTraces, alias_level, filter_traces
 from telemig_hpc.methods.rays.methods import RayMethod
 from telemig_hpc.methods.rays.problem import RayProblem
@@ -41,8 +41,8 @@ def event_stacks(
             )
             rows = np.stack([event.x_km - across_km[0], widths_km, statics, coarseness], axis=1)[stations]
             table = _ray_table(problem, method, number, rays.scattering(mode), filtered)
-            images = np.zeros((*corrections.shape, kernel.OUTPUTS))
-            kernel.diffraction_stack(
+            images = np.zeros((*corrections.shape, diffraction.OUTPUTS))
+            diffraction.diffraction_stack(
                 images, across_km[1] - across_km[0], table, filtered.traces, rows, corrections
             )
             yield index, images * problem.window[..., None]
@@ -52,12 +52,12 @@ def _ray_table(
     problem: RayProblem, method: RayMethod, event: int, scattering: Scattering, filtered: FilteredTraces
 ) -> np.ndarray:
     factors, weights = method.weights(problem, event, scattering)
-    table = np.zeros((*weights.shape[:2], kernel.COLUMNS))
-    table[..., kernel.OFFSET] = scattering.upgoing.offset_km
-    table[..., kernel.LAG] = (scattering.lag_s - filtered.first_lag_s) / filtered.interval_s
-    table[..., kernel.SLOPE] = scattering.slope_s_per_km / filtered.interval_s
-    table[..., kernel.LEVEL] = problem.alias_levels(event, scattering)
+    table = np.zeros((*weights.shape[:2], diffraction.COLUMNS))
+    table[..., diffraction.OFFSET] = scattering.upgoing.offset_km
+    table[..., diffraction.LAG] = (scattering.lag_s - filtered.first_lag_s) / filtered.interval_s
+    table[..., diffraction.SLOPE] = scattering.slope_s_per_km / filtered.interval_s
+    table[..., diffraction.LEVEL] = problem.alias_levels(event, scattering)
     # The real part of each factor times its analytic trace.
-    table[..., kernel.PARTS : kernel.PARTS + 2 * factors.shape[-1]] = factors.conj().view(float)
-    table[..., kernel.WEIGHTS :] = weights
+    table[..., diffraction.PARTS : diffraction.PARTS + 2 * factors.shape[-1]] = factors.conj().view(float)
+    table[..., diffraction.WEIGHTS :] = weights
     return table

@@ -17,9 +17,9 @@ _HALFWAY = {-3: -1 / 16, -1: 9 / 16, 1: 9 / 16, 3: -1 / 16}
 
 @dataclass(frozen=True, eq=False)
 class AngleTransform:
-    """From sunken surveys on `nodes` nodes to gathers at the `interior` ones.
+    """From continued wavefields on `nodes` nodes to gathers at the `interior` ones.
 
-    Subsurface offsets h run to `reach_km`. A symmetric survey is even in h, so h and p are not negative.
+    Subsurface offsets h run to `reach_km`. A symmetric wavefield is even in h, so h and p are not negative.
     """
 
     nodes: int
@@ -32,12 +32,12 @@ class AngleTransform:
     def offsets_km(self) -> np.ndarray:
         return self.spacing_km * np.arange(np.ceil(self.reach_km / self.spacing_km))
 
-    def offset_gather(self, survey: np.ndarray) -> np.ndarray:
+    def offset_gather(self, wavefield: np.ndarray) -> np.ndarray:
         """u(x - h/2, x + h/2), shaped (h, x)."""
-        return (self._picking @ survey.ravel()).reshape(len(self.offsets_km), -1)
+        return (self._picking @ wavefield.ravel()).reshape(len(self.offsets_km), -1)
 
     def offset_gather_transpose(self, gather: np.ndarray) -> np.ndarray:
-        """A symmetric survey."""
+        """A symmetric wavefield."""
         return (self._placing @ gather.ravel()).reshape(self.nodes, self.nodes)
 
     def matrices(self, frequency_hz: float) -> np.ndarray:
@@ -72,7 +72,7 @@ class AngleGathers:
     """The image at each horizontal slowness p (eq. 16), shaped (z, p, x). So are the other two fields.
 
     `weight` is the share that a point has in the misfit if it is bright, and `residual_offset_km` is how
-    far apart the sunken source and receiver are where the reflection focuses.
+    far apart the continued source and receiver are where the reflection focuses.
     """
 
     z_km: np.ndarray

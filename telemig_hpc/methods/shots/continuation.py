@@ -9,35 +9,35 @@ import numpy as np
 from telemig_hpc.methods.shots.angle_gathers import AngleTransform
 from telemig_hpc.methods.shots.bins import ShotBinning
 from telemig_hpc.parallel.communicator import Communicator
-from telemig_hpc.waves.double_square_root import decompose, halves_upward, rise, sink
+from telemig_hpc.waves.double_square_root import continue_down, decompose, halves_upward, rise
 from telemig_hpc.waves.one_way import OneWay, Slabs
 
 
 @dataclass(frozen=True, eq=False)
 class ContinuationPlan:
-    """All that is fixed while the model changes. `window` weights each of the survey's frequencies."""
+    """All that is fixed while the model changes. `window` weights each of the frequencies."""
 
     slabs: Slabs
     transform: AngleTransform
     window: np.ndarray
 
 
-def survey_bytes(nodes: int) -> int:
+def wavefield_bytes(nodes: int) -> int:
     return 8 * nodes**2
 
 
 def working_bytes(nodes: int, slabs: int, order: int, offsets: int, angles: int) -> int:
-    """Scratch surveys, the symbols, and the offset and angle gathers with the misfit's copies of them."""
-    return (4 * order + 14) * survey_bytes(nodes) + slabs * nodes * (24 * offsets + 240 * angles + 500)
+    """Scratch wavefields, the symbols, and the offset and angle gathers with the misfit's copies of them."""
+    return (4 * order + 14) * wavefield_bytes(nodes) + slabs * nodes * (24 * offsets + 240 * angles + 500)
 
 
-def fewest_surveys(slabs: int) -> int:
+def fewest_wavefields(slabs: int) -> int:
     """That a gradient must hold at once, with checkpoints every √n slabs."""
     return 2 * math.isqrt(slabs) + 3
 
 
 class DownwardContinuation:
-    """One rank's frequencies. Surveys are kept for the gradient while they fit, and recomputed if not."""
+    """One rank's frequencies. Wavefields are kept for the gradient while they fit, and recomputed if not."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class DownwardContinuation:
         slabs, transform = continuation.slabs, continuation.transform
         count, nodes = len(slabs.reference), transform.nodes
         sizes = len(transform.offsets_km), len(transform.slowness_s_per_km)
-        room = (self._spare_bytes - working_bytes(nodes, count, slabs.order, *sizes)) / survey_bytes(nodes)
+        room = (self._spare_bytes - working_bytes(nodes, count, slabs.order, *sizes)) / wavefield_bytes(nodes)
         self._active = [number for number in self._spectra if continuation.window[number] > 0]
         # Kept frequencies come first, so that freeing them makes room to recompute the others.
         self._keep = int(room // count)
@@ -76,8 +76,8 @@ class DownwardContinuation:
         for number in self._active:
             offset_gathers, halves = [], []
             is_kept = for_gradient and len(self._kept) < self._keep
-            for half, survey in self._sink(number):
-                offset_gathers.append(transform.offset_gather(survey))
+            for half, wavefield in self._continue_down(number):
+                offset_gathers.append(transform.offset_gather(wavefield))
                 if is_kept:
                     halves.append(half)
             if is_kept:
@@ -86,11 +86,11 @@ class DownwardContinuation:
         return self._communicator.sum(total.view(float)).view(complex)
 
     def image(self, slowness: np.ndarray) -> np.ndarray:
-        """The survey at zero offset and time, at the base of each slab: (z, x)."""
+        """The wavefield at zero offset and time, at the base of each slab: (z, x)."""
         total = np.zeros(slowness.shape)
         self._slowness = slowness
         for number in self._active:
-            total += [survey.diagonal().real for _, survey in self._sink(number)]
+            total += [wavefield.diagonal().real for _, wavefield in self._continue_down(number)]
         return self._communicator.sum(total[:, self._continuation.transform.interior])
 
     def gradient(self, duals: np.ndarray) -> np.ndarray:
@@ -113,8 +113,8 @@ class DownwardContinuation:
         place = self._continuation.transform.offset_gather_transpose
         return rise(one_way, halves, count, lambda slab: place(sources[slab]))
 
-    def _sink(self, number: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        return sink(self._one_way(number), self._surface(number), range(len(self._slowness)))
+    def _continue_down(self, number: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return continue_down(self._one_way(number), self._surface(number), range(len(self._slowness)))
 
     def _one_way(self, number: int) -> OneWay:
         return OneWay(self._continuation.slabs, self._slowness, self._frequencies_hz[number])

@@ -24,7 +24,7 @@ from telemig_hpc.processing.regrid import station_spacing_km
 
 log = logging.getLogger(__name__)
 
-# One survey of the larger size takes 3 GB, and a gradient holds dozens.
+# One wavefield of the larger size takes 3 GB, and a gradient holds dozens.
 _FEWEST_NODES, _MOST_NODES = 16, 20_000
 # Shares of the spectrum's peak at which the default band ends, and below which there is no signal.
 _WEAK, _SILENT = 0.15, 1e-3

@@ -19,7 +19,7 @@ def migrate_shots(
     model: Model,
     top_km: float,
 ) -> tuple[Image, AngleGathers]:
-    """The image is the survey at zero offset and time, drawn from `top_km` at three depths to a slab."""
+    """The image is the wavefield at zero offset and time, drawn from `top_km` at three depths to a slab."""
     slowness = layout.slowness(model)
     measure = Measure(problem, continuation, layout, slowness)
     found = measure.gathers(slowness)

@@ -10,7 +10,7 @@ from telemig_hpc.data.errors import InputError
 from telemig_hpc.imaging.models import ModelSource, load_model, refuse_volume
 from telemig_hpc.io.shot_geometry import Placement
 from telemig_hpc.io.shots import read_shots
-from telemig_hpc.methods.shots.continuation import fewest_surveys, survey_bytes, working_bytes
+from telemig_hpc.methods.shots.continuation import fewest_wavefields, wavefield_bytes, working_bytes
 from telemig_hpc.methods.shots.defaults import plan_shots
 from telemig_hpc.methods.shots.layout import SLABS_FOR_IMAGE, ShotLayout
 from telemig_hpc.methods.shots.method import ShotProblem
@@ -78,7 +78,7 @@ def _least_bytes(problem: ShotProblem, finest: ShotLayout, ranks: int) -> float:
     for layout in (finest, *map(problem.stage_layout, problem.stages_hz)):
         transform, count = layout.transform, layout.slab_count
         sizes = len(transform.offsets_km), len(transform.slowness_s_per_km)
-        held = fewest_surveys(count) * survey_bytes(transform.nodes)
+        held = fewest_wavefields(count) * wavefield_bytes(transform.nodes)
         needs.append(held + working_bytes(transform.nodes, count, problem.order, *sizes))
     frequencies = np.ceil(len(problem.frequencies_hz) / ranks)
     return 8 * (frequencies + 2) * finest.bins.nodes * finest.bins.offsets + max(needs)

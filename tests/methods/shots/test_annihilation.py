@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from telemig_hpc.methods.shots.continuation import DownwardContinuation, survey_bytes, working_bytes
+from telemig_hpc.methods.shots.continuation import DownwardContinuation, wavefield_bytes, working_bytes
 from telemig_hpc.methods.shots.method import AnnihilatorMethod, Measure
 from telemig_hpc.methods.shots.rays import offset_curvature
 from telemig_hpc.parallel.communicator import Communicator
@@ -102,7 +102,7 @@ def test_a_memory_limit_leaves_the_gradient_as_it_is(case):
     least = working_bytes(transform.nodes, layout.slab_count, 2, *sizes)
     gradients = []
     for frequencies in (100, 3, 0):
-        room = frequencies * layout.slab_count * survey_bytes(transform.nodes)
+        room = frequencies * layout.slab_count * wavefield_bytes(transform.nodes)
         continuation = DownwardContinuation(
             Communicator(), problem.binning, problem.frequencies_hz, least + room
         )

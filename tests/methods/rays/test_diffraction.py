@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from telemig_hpc.methods.rays import filters, kernel
+from telemig_hpc.methods.rays import diffraction, filters
 from telemig_hpc.methods.rays.wavenumbers import DIPS_DEG, SectionFilter
 from telemig_hpc.numerics.tapers import Band
 
@@ -26,19 +26,21 @@ def test_the_compiled_stack_matches_a_plain_sum_along_hyperbolas(seed, first_sta
     traces = np.sin(0.3 * samples[:, None] + random.uniform(0, 6, (6, 3, 1, 4))).astype(np.float32)
     stations = np.column_stack([first_station_km + random.uniform(0, 20, 6), random.uniform(-1, 1, (6, 3))])
     corrections = random.uniform(-2, 2, (2, columns))
-    images, plain = np.zeros((2, 2, columns, kernel.OUTPUTS))
-    kernel.diffraction_stack(
+    images, plain = np.zeros((2, 2, columns, diffraction.OUTPUTS))
+    diffraction.diffraction_stack(
         images, step_km, ray_table(offsets_km, depths_km[:, None]), traces, stations, corrections
     )
     is_near_the_end = np.zeros((2, columns), bool)
     for trace, (x_km, weight, static, coarseness) in zip(traces, stations, strict=True):
         own = ray_table(x_km - step_km * np.arange(columns) + 0 * depths_km[:, None], depths_km[:, None])
-        lags = own[..., kernel.LAG] + static + corrections
+        lags = own[..., diffraction.LAG] + static + corrections
         is_near_the_end |= abs(lags - samples[-1]) < 0.05
         for level, part in np.ndindex(3, 4):
-            share = np.interp(own[..., kernel.LEVEL] + coarseness, range(3), np.eye(3)[level])
-            values = np.interp(lags, samples, trace[level, :, part], 0, 0) * own[..., kernel.PARTS + part]
-            plain += (weight * share * values)[..., None] * own[..., kernel.WEIGHTS :]
+            share = np.interp(own[..., diffraction.LEVEL] + coarseness, range(3), np.eye(3)[level])
+            values = (
+                np.interp(lags, samples, trace[level, :, part], 0, 0) * own[..., diffraction.PARTS + part]
+            )
+            plain += (weight * share * values)[..., None] * own[..., diffraction.WEIGHTS :]
     np.testing.assert_allclose(images[~is_near_the_end], plain[~is_near_the_end], atol=0.05)
 
 
