@@ -75,7 +75,7 @@ def test_an_inversion_reports_as_it_goes(tmp_path):
         ({"max_hz": -1}, "max_hz = -1: should be greater than 0"),
         ({"z_km": (50, 0)}, "z_km = .*low below high"),
         ({"modes": ["Sp"]}, "takes PpPp, Ps, PpPs, PpSs, not 'Sp'"),
-        ({"model": "iasp92"}, "must be one of iasp91"),
+        ({"model": "iasp92"}, "must be one of .*iasp91.*, not 'iasp92'"),
         ({"model": "absent.h5"}, "absent.h5"),
         ({"model": np.ones(3)}, "model must be a Model"),
         ({"survey": "survey.h5"}, "must be a Survey, not a str"),
