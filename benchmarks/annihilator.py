@@ -43,7 +43,7 @@ def draw_families(problem, continuation, true):
             measure = Measure(problem, continuation, layout, slowness)
             gathers = measure.gathers(slowness)
             both = measure.misfit(gathers, measure.phase.pick(gathers)), paper_misfit(gathers, measure.mask)
-            misfits.append([own.misfit_km2 for own in both])
+            misfits.append([misfit.misfit_km2 for misfit in both])
         for name, values in zip(("phase", "paper"), np.transpose(misfits), strict=True):
             axes.plot(alphas, values, "o-", label=name)
             print(
@@ -62,10 +62,13 @@ def draw_kernels(problem, continuation):
     for band in (layout.band, LOW_BAND):
         # More slabs to a wavelength keep both kernels on one grid.
         sampling = layout.slabs_per_wavelength * layout.band.max_hz / band.max_hz
-        own = replace(layout, band=band, slabs_per_wavelength=sampling)
-        slowness, slownesses = own.slowness(own.start), own.transform.slowness_s_per_km
+        band_layout = replace(layout, band=band, slabs_per_wavelength=sampling)
+        slowness, slownesses = (
+            band_layout.slowness(band_layout.start),
+            band_layout.transform.slowness_s_per_km,
+        )
         angle = np.argmin(abs(slownesses - p_s_per_km))
-        measure = Measure(problem, continuation, own, slowness)
+        measure = Measure(problem, continuation, band_layout, slowness)
         gathers = measure.gathers(slowness, for_gradient=True)
         picks = measure.phase.pick(gathers)
         if level is None:
@@ -79,7 +82,7 @@ def draw_kernels(problem, continuation):
         alone[point] = 1
         picks = picks._replace(weight=alone)
         duals = measure.misfit(gathers, picks).duals / (2 * measure.phase.offset_km(gathers, picks)[point])
-        kernel = (-slowness * measure.gradient(duals))[:, own.transform.interior]
+        kernel = (-slowness * measure.gradient(duals))[:, band_layout.transform.interior]
         where = f"z = {layout.levels_km[level]:.2f} km, p = {slownesses[angle]:.2f} s/km"
         title = f"{band.min_hz:g}-{band.max_hz:g} Hz: residual offset at {where}, per unit of ln c"
         panels.append(Panel(title, kernel / (layout.thickness_km * layout.bins.spacing_km), "1/km"))

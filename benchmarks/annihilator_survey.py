@@ -75,7 +75,7 @@ def main(folder: Path) -> None:
     with segyio.create(str(folder / "shots.sgy"), layout) as file:
         file.bin[segyio.BinField.MeasurementSystem] = 1
         for number, (shot, station) in enumerate(kept):
-            source_m, group_m = (round(1000 * STATION_KM * own) for own in (shots[shot], station))
+            source_m, group_m = (round(1000 * STATION_KM * place) for place in (shots[shot], station))
             file.header[number] = {segyio.TraceField.SourceX: source_m, segyio.TraceField.GroupX: group_m}
             file.trace[number] = traces[shot, station].astype(np.float32)
 

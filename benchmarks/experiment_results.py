@@ -51,7 +51,8 @@ def inversions(runs: Path, figures: Path) -> None:
             models[title] = found = read_model(runs / name / "model.h5")
             error = found.sample(found.vp_km_s, start.axes) - wanted.vp_km_s
             ratios = {
-                part: np.linalg.norm(error[own]) / np.linalg.norm(needed[own]) for part, own in parts.items()
+                part: np.linalg.norm(error[region]) / np.linalg.norm(needed[region])
+                for part, region in parts.items()
             }
             pairs = np.genfromtxt(runs / name / "windows.csv", delimiter=",", names=True)["pairs"].sum()
             show(name, recovery(found, start, wanted, interfaces(), 3) | ratios | {"pairs": pairs})

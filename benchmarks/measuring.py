@@ -93,14 +93,19 @@ def recovery(
     """
     z_km, x_km = wanted.z_km, wanted.x_km[abs(wanted.x_km - wanted.x_km.mean()) <= np.ptp(wanted.x_km) / 4]
     speeds = [model.sample(model.vp_km_s, (z_km, x_km)) for model in (found, start, wanted)]
-    depths = np.array([np.interp(x_km, own_x, own_z) for own_x, own_z, _ in interfaces.values()])
+    depths = np.array(
+        [np.interp(x_km, line_x_km, line_z_km) for line_x_km, line_z_km, _ in interfaces.values()]
+    )
     lit = (z_km[:, None] >= top_km) & (z_km[:, None] <= np.nanmax(depths, axis=0))
     update, needed = (speeds[0] - speeds[1])[lit], (speeds[2] - speeds[1])[lit]
     columns = zip(
         depths.T, np.cumsum(1 / speeds[2], axis=0).T, np.cumsum(1 / speeds[0], axis=0).T, strict=True
     )
     shifts = np.array(
-        [np.interp(np.interp(own, z_km, right), times, z_km) - own for own, right, times in columns]
+        [
+            np.interp(np.interp(true_km, z_km, right), times, z_km) - true_km
+            for true_km, right, times in columns
+        ]
     )
     return {
         "correlation": update @ needed / np.linalg.norm(update) / np.linalg.norm(needed),

@@ -46,8 +46,8 @@ def main() -> None:
     interfaces, images = read_interfaces(options.survey), {}
     settings = reference_settings(options.survey, "background", options.max_hz)
     del settings["imaging.modes"]
-    for name, (verb, own) in RUNS.items():
-        costs = run_verb(verb, options.out / name, settings | own, options.ranks)
+    for name, (verb, overrides) in RUNS.items():
+        costs = run_verb(verb, options.out / name, settings | overrides, options.ranks)
         images[name] = read_image(options.out / name / "image.h5")
         show(name, scored(images[name], interfaces, options.search_km) | costs)
     draw(options.figure or options.out / "comparison.png", images, interfaces)

@@ -66,10 +66,10 @@ def agree(folder, waveforms, inventory, catalog):
         functions, values = ours(data, method, folder), []
         for index, origin_s in enumerate(functions.records["event_origin_posix_s"]):
             stats = rf.rfstats(station=place, event=events[round(origin_s)], dist_range=(30, 96))
-            own = rf.RFStream(stream.slice(stats.onset - 40, stats.onset + 100).copy())
-            for trace in own:
+            windowed = rf.RFStream(stream.slice(stats.onset - 40, stats.onset + 100).copy())
+            for trace in windowed:
                 trace.stats.update(stats)
-            values.append(correlation(functions, index, theirs(own, method)))
+            values.append(correlation(functions, index, theirs(windowed, method)))
         print(
             f"{method}: least correlation {min(values):.4f}, median {np.median(values):.4f}, of {len(values)}"
         )
@@ -85,7 +85,7 @@ def speed(folder, waveforms):
     for _ in range(2):  # the first loads the compiled kernel
         started = time.process_time()
         functions = ours(data, "iterative", folder / "rf")
-        own_s = time.process_time() - started
+        our_s = time.process_time() - started
 
     peer_s, values = 0.0, []
     for index, record in enumerate(functions.records):
@@ -104,7 +104,7 @@ def speed(folder, waveforms):
         peer_s += time.process_time() - started
         values.append(correlation(functions, index, trace))
     print(
-        f"{len(values)} records: telemig {own_s:.1f} s, rf {peer_s:.1f} s, {peer_s / own_s:.0f} times faster"
+        f"{len(values)} records: telemig {our_s:.1f} s, rf {peer_s:.1f} s, {peer_s / our_s:.0f} times faster"
     )
     print(f"median correlation {np.median(values):.4f}")
 

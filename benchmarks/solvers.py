@@ -67,9 +67,9 @@ def measure(name: str, shape: tuple[int, ...], arguments: argparse.Namespace) ->
     group, columns = communicator.split(communicator.size), COLUMNS[settings.method]
     solver = create_solver(settings, group)
     # The first case compiles.
-    for own in ((14, 14, 14) if len(shape) > 2 else (24, 24), shape):
+    for case_shape in ((14, 14, 14) if len(shape) > 2 else (24, 24), shape):
         before_bytes = peak_bytes()
-        operator = operator_of(own, arguments.points_per_wavelength, arguments.roughness)
+        operator = operator_of(case_shape, arguments.points_per_wavelength, arguments.roughness)
         sources = sources_of(operator.grid, columns // group.size).astype(solver.dtype)
         began = time.process_time()
         factors = factor_operator(solver, operator)

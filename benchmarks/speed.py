@@ -65,12 +65,12 @@ def main() -> None:
         if options.floor:
             printed = subprocess.run(shlex.split(options.floor), check=True, capture_output=True, text=True)
             rounds["floor"].append({"wall_s": float(printed.stdout.split()[-1])})
-        for name, (own, launch) in runs.items():
-            rounds[name].append(run_verb("gradient", out / name, settings | own, **launch))
+        for name, (overrides, launch) in runs.items():
+            rounds[name].append(run_verb("gradient", out / name, settings | overrides, **launch))
         rounds["oblique"].append(run_verb("gradient", out / "oblique", oblique))
     for name, costs in rounds.items():
-        times_s = [own["wall_s"] for own in costs]
-        medians = {key: np.median([own[key] for own in costs]) for key in costs[0]}
+        times_s = [cost["wall_s"] for cost in costs]
+        medians = {key: np.median([cost[key] for cost in costs]) for key in costs[0]}
         show(name, medians | {"least_s": min(times_s), "most_s": max(times_s)})
     for name in runs:
         first, found = (read_gradient(out / each / "gradient.h5").gradient for each in ("one-rank", name))

@@ -46,11 +46,11 @@ def arrivals(normal: np.ndarray, p_x: float, p_y: float) -> Iterator[tuple[np.nd
         depth_km = list(DEPTHS_KM.values())[min(solid, beyond)]
         tangential = (slowness - slowness @ normal * normal).real
         made = elasticity.zoeppritz(SOLIDS[solid], SOLIDS[beyond], towards, slowness, motion)
-        for (wave, is_reflected), own in made.items():
+        for (wave, is_reflected), new_motion in made.items():
             into, way = (solid, -towards) if is_reflected else (beyond, towards)
             new = elasticity.plane_waves(SOLIDS[into], tangential, way)[wave == "S"][0]
             later_s = time_s + (slowness - new)[2].real * depth_km
-            pending.append((new, own, later_s, into, is_down != is_reflected, bounces))
+            pending.append((new, new_motion, later_s, into, is_down != is_reflected, bounces))
 
 
 def make_survey(dip: float) -> Survey:

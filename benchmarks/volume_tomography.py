@@ -81,10 +81,10 @@ def score(folder: Path, figure_path: Path) -> None:
     needed = 100 * (crust_km_s(y, x) / CRUST_KM_S - 1) * is_crust
     update = 100 * (model.sample(model.vp_km_s, axes) / CRUST_KM_S - 1)
     errors_km = [depth_errors_km(image) for image in images]
-    before, after = (np.sqrt(np.mean(own[is_middle] ** 2)) for own in errors_km)
+    before, after = (np.sqrt(np.mean(error_km[is_middle] ** 2)) for error_km in errors_km)
     show("the Moho's rms depth error", {"before_km": before, "after_km": after, "ratio": after / before})
-    wanted, found = (own[is_crust & is_middle] for own in (needed, update))
-    means = [(own * is_crust).sum(axis=0) / is_crust.sum(axis=0) for own in (needed, update)]
+    wanted, found = (percent[is_crust & is_middle] for percent in (needed, update))
+    means = [(percent * is_crust).sum(axis=0) / is_crust.sum(axis=0) for percent in (needed, update)]
     likeness = {
         "correlation": wanted @ found / np.linalg.norm(wanted) / np.linalg.norm(found),
         "correlation_about_the_mean": np.corrcoef(wanted, found)[0, 1],

@@ -49,15 +49,15 @@ def peak(axis, values, near, reach, sign=1):
 
 def run(verb, folder, survey, model=None, **sections):
     """The verb's result, and its folder."""
-    own = Path(tempfile.mkdtemp(dir=folder))
+    scratch = Path(tempfile.mkdtemp(dir=folder))
     config = {"output": {"figures": False}} | sections | {"rf": {"sac": "none"} | sections.get("rf", {})}
     if survey is not None:
-        write_survey(own / "survey.h5", survey)
-        config["data"] = {"survey": own / "survey.h5"} | sections.get("data", {})
+        write_survey(scratch / "survey.h5", survey)
+        config["data"] = {"survey": scratch / "survey.h5"} | sections.get("data", {})
     if model is not None:
-        write_model(own / "model.h5", model)
-        config["model"] = {"file": own / "model.h5"}
-    return verb(config, own / "out"), own / "out"
+        write_model(scratch / "model.h5", model)
+        config["model"] = {"file": scratch / "model.h5"}
+    return verb(config, scratch / "out"), scratch / "out"
 
 
 def table(path):

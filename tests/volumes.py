@@ -26,6 +26,8 @@ def areal_survey():
 
 
 def areal_case(folder, modes, vp_factor=1.0):
-    vp, vs = (np.full((2, 2, 2), own[0] * vp_factor) for own in (CRUST.vp_km_s, CRUST.vs_km_s))
+    vp, vs = (
+        np.full((2, 2, 2), layers_km_s[0] * vp_factor) for layers_km_s in (CRUST.vp_km_s, CRUST.vs_km_s)
+    )
     x_km, z_km, y_km = (np.array([0, end]) for end in (X_KM, 42.0, Y_KM))
     return write_case(folder, areal_survey(), Model(x_km, z_km, vp, vs, y_km=y_km), modes=modes)

@@ -10,7 +10,7 @@ import psutil
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.parallel.launcher import launcher_neighbours
 
-_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # The rest is for the operating system, and for whatever else the user runs.
 _MEMORY_SHARE = 0.6
 # Python, with the libraries and the compiled kernels loaded.
@@ -62,7 +62,7 @@ def free_bytes(held_bytes: float = 0) -> float:
 
 def _group_limits() -> Iterator[int]:
     """Of the control groups, in either version, that this process is in, and of those around them."""
-    lines = _OWN_GROUPS.read_text().splitlines() if os.access(_OWN_GROUPS, os.R_OK) else []
+    lines = _MEMBERSHIP.read_text().splitlines() if os.access(_MEMBERSHIP, os.R_OK) else []
     for group in {Path(), *(Path(line.split(":", 2)[-1].lstrip("/")) for line in lines)}:
         for folder in (group, *group.parents):
             for path in (

@@ -53,7 +53,7 @@ def test_a_pattern_changes_one_parameter_alone(of_ratio):
     axes = model.z_km, np.arange(101.0)
     pattern = 0.05 * cell_pattern(axes, (10.125, 50), (10, 20), is_spike=False)
     assert pattern[40, [30, 40, 50]] == pytest.approx([-0.05, 0, 0.05])
-    before, after = (without_pattern(model, axes, own, of_ratio) for own in (0 * pattern, pattern))
+    before, after = (without_pattern(model, axes, removed, of_ratio) for removed in (0 * pattern, pattern))
     vp, vs = (np.log(before.speeds(wave) / after.speeds(wave)) for wave in "PS")
     assert [vp, vp - vs][of_ratio] == pytest.approx(pattern, abs=1e-12)
     assert [vp - vs, vp][of_ratio] == pytest.approx(0, abs=1e-12)
@@ -98,7 +98,9 @@ def test_a_resumed_jackknife_matches_separate_inversions(config, monkeypatch):
     for left_out in range(4):
         write_survey(folder / "survey.h5", select_events(survey, np.delete(range(4), left_out)))
         found = invert(config, folder / str(left_out), settings=settings)
-        after, before = (own.sample(own.vp_km_s, (image.z_km, image.x_km)) for own in (found, start))
+        after, before = (
+            version.sample(version.vp_km_s, (image.z_km, image.x_km)) for version in (found, start)
+        )
         changes.append(100 * np.log(after / before))
     expected = np.sqrt(3) * np.std(changes, axis=0)
     assert np.linalg.norm(image.extras["standard_error_vp"].values - expected) < 0.1 * np.linalg.norm(

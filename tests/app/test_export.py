@@ -30,7 +30,9 @@ def model(tmp_path):
 
 def vtk_arrays(path):
     arrays = ElementTree.parse(path).iter("DataArray")
-    return {own.get("Name"): np.frombuffer(base64.b64decode(own.text)[8:], "<f8") for own in arrays}
+    return {
+        element.get("Name"): np.frombuffer(base64.b64decode(element.text)[8:], "<f8") for element in arrays
+    }
 
 
 @given(st.floats(-75, 75), st.floats(-180, 180), st.floats(0, 360), st.floats(-300, 300))

@@ -19,8 +19,8 @@ def config(tmp_path_factory):
 
 def assert_same(folder, other, tolerance):
     pairs = [
-        [read_image(own / "image.h5").event_images for own in (folder, other)],
-        [read_gradient(own / "gradient.h5").gradient for own in (folder, other)],
+        [read_image(out / "image.h5").event_images for out in (folder, other)],
+        [read_gradient(out / "gradient.h5").gradient for out in (folder, other)],
     ]
     for found, expected in pairs:
         assert np.linalg.norm(found - expected) < tolerance * np.linalg.norm(expected)

@@ -38,6 +38,6 @@ class Solves:
 def solves(monkeypatch):
     counter, solve = Solves(), TaskSolver.solve
     monkeypatch.setattr(
-        TaskSolver, "solve", lambda own, task, speeds: counter.note(task) or solve(own, task, speeds)
+        TaskSolver, "solve", lambda solver, task, speeds: counter.note(task) or solve(solver, task, speeds)
     )
     return counter

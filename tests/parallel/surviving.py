@@ -22,7 +22,7 @@ def write_inversion(folder):
 
 def difference_km_s(folder, other):
     """Between two runs' models. The second must be far from the start, or agreeing would prove nothing."""
-    found, expected = (read_model(own / "model.h5") for own in (folder, other))
+    found, expected = (read_model(out / "model.h5") for out in (folder, other))
     assert abs(expected.sample(expected.vp_km_s, START.axes) - START.vp_km_s).max() > 0.1
     return abs(found.vp_km_s - expected.vp_km_s).max()
 
@@ -52,12 +52,12 @@ def kill_job(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         launcher = psutil.Process(process.pid)
         family = [*reversed(launcher.children(recursive=True)), launcher]
-    for own in family:
+    for member in family:
         with contextlib.suppress(psutil.NoSuchProcess):
-            own.kill()
+            member.kill()
     process.communicate(timeout=60)
     # A rank holds the folder's lock until its last thread has gone.
-    for own in family:
+    for member in family:
         with contextlib.suppress(psutil.NoSuchProcess):
-            while own.status() != psutil.STATUS_ZOMBIE or own.num_threads() > 1:
+            while member.status() != psutil.STATUS_ZOMBIE or member.num_threads() > 1:
                 time.sleep(0.01)

@@ -60,10 +60,14 @@ def test_ranks_that_fit_only_one_at_a_time_are_refused(monkeypatch):
 
 def test_a_limit_on_an_outer_control_group_counts(tmp_path, monkeypatch):
     (tmp_path / "job/step").mkdir(parents=True)
-    for name, text in {"own": "0::/job/step", "job/memory.max": "5000", "job/step/memory.max": "max"}.items():
+    for name, text in {
+        "membership": "0::/job/step",
+        "job/memory.max": "5000",
+        "job/step/memory.max": "max",
+    }.items():
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
     assert memory.free_bytes() == 5000
 
 

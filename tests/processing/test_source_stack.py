@@ -44,7 +44,7 @@ def test_unlike_sources_stack_to_one_pulse_with_less_noise_and_the_same_delays()
     assert np.cos(np.radians(stacked.back_azimuth_deg[0])) == pytest.approx(1)
     waves = upgoing_waves(stacked.traces[0], stacked.components, 0.06, 0, np.full(8, 6.0), np.full(8, 3.4))
     times_s = (stacked.start_time_s - stacked.predicted_onset_s)[0, 0] + 0.2 * np.arange(waves.shape[-1])
-    onsets_s, heights = np.array([peak(times_s, own, 0, 3) for own in waves[:, 0]]).T
+    onsets_s, heights = np.array([peak(times_s, trace, 0, 3) for trace in waves[:, 0]]).T
     assert onsets_s == pytest.approx(0.5 * (X_KM == 3), abs=0.03)
     assert heights == pytest.approx(heights.mean(), rel=0.05)
     time_s, height = peak(times_s, waves[0, 1], 5, 2)

@@ -26,7 +26,7 @@ def test_many_columns_converge_in_a_varied_medium_and_take_memory_in_proportion(
     per_node = []
     for shape in [(30, 150), (60, 300)]:
         matrix, columns, source = parts_of(operator_of(shape, roughness=0.04))
-        both = LinearOperator(matrix.shape, lambda own: matrix @ columns.solve(own), dtype=complex)  # noqa: B023
+        both = LinearOperator(matrix.shape, lambda vector: matrix @ columns.solve(vector), dtype=complex)  # noqa: B023
         assert gmres(both, source, rtol=1e-5, restart=20, maxiter=4)[1] == 0
         per_node.append(columns.nbytes / len(source))
     assert per_node[1] < 1.1 * per_node[0]

@@ -22,7 +22,9 @@ def factors_of(operator, **settings):
 @pytest.mark.parametrize("shape", [SECTION, VOLUME])
 def test_the_iterative_solver_agrees_as_far_as_its_tolerance(shape):
     operator = operator_of(shape)
-    loose, tight = (factors_of(operator, method="iterative", tolerance=own) for own in (1e-3, 1e-9))
+    loose, tight = (
+        factors_of(operator, method="iterative", tolerance=tolerance) for tolerance in (1e-3, 1e-9)
+    )
     assert error_of(tight, operator) < 1e-8 < error_of(loose, operator) < 1e-2
     assert max(loose.iterations) < min(tight.iterations)
 

@@ -22,9 +22,15 @@ def propagated(thicknesses_km, speeds_km_s, slowness, omega):
     """Surface motion for a unit wave from the half-space, by acoustic propagator matrices."""
     vertical = np.sqrt(np.array(speeds_km_s) ** -2.0 - slowness**2)
     field, slope = 0 * omega, 1 + 0 * omega
-    for thickness_km, own in zip(thicknesses_km, vertical, strict=False):
-        cosine, sine = np.cos(omega * own * thickness_km), np.sin(omega * own * thickness_km)
-        field, slope = field * cosine + slope * sine / own, slope * cosine - field * sine * own
+    for thickness_km, layer_slowness in zip(thicknesses_km, vertical, strict=False):
+        cosine, sine = (
+            np.cos(omega * layer_slowness * thickness_km),
+            np.sin(omega * layer_slowness * thickness_km),
+        )
+        field, slope = (
+            field * cosine + slope * sine / layer_slowness,
+            slope * cosine - field * sine * layer_slowness,
+        )
     return speeds_km_s[0] * vertical[-1] / (slope + 1j * vertical[-1] * field)
 
 

@@ -40,10 +40,10 @@ def test_a_point_source_in_a_volume_gives_the_spherical_wave():
     source[centre] = -1 / grid.spacing_km
     field = EmbeddedSolver().factor(matrix, grid.shape).solve(source.reshape(-1, 1)).reshape(grid.shape)
     offsets = np.meshgrid(
-        *(axis - axis[own] for axis, own in zip(grid.axes, centre, strict=True)), indexing="ij"
+        *(axis - axis[index] for axis, index in zip(grid.axes, centre, strict=True)), indexing="ij"
     )
     distance, k = np.linalg.norm(offsets, axis=0), OMEGA / SPEED
-    distance, field = (own[(distance > 5) & (distance < 11)] for own in (distance, field))
+    distance, field = (values[(distance > 5) & (distance < 11)] for values in (distance, field))
     expected = np.exp(1j * k * distance) / (4 * np.pi * distance) / np.sinc(k * grid.spacing_km / np.pi)
     assert np.linalg.norm(field - expected) < 0.01 * np.linalg.norm(expected)
 
@@ -65,7 +65,7 @@ def test_phase_speed_errs_by_under_1e_4_at_the_coarsest_default_sampling(dimensi
     directions = [*np.tri(dimensions), *np.random.default_rng(0).normal(size=(200, dimensions))]
     for direction in directions:
         phases = OMEGA / SPEED * offsets @ direction / np.linalg.norm(direction)
-        ratio = optimize.brentq(lambda r, own=phases: row.data.real @ np.cos(r * own), 0.9, 1.1)
+        ratio = optimize.brentq(lambda r, phases=phases: row.data.real @ np.cos(r * phases), 0.9, 1.1)
         assert abs(ratio - 1) < 1e-4
 
 

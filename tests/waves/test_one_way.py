@@ -101,8 +101,8 @@ def test_the_sunken_survey_passes_a_taylor_test(segment):
     slabs, slowness, fields, change = random_case(0, 3, 7)
     survey, *sources = fields + fields.transpose(0, 2, 1)
 
-    def value(own):
-        sunken = continue_down(OneWay(slabs, own, FREQUENCY_HZ), survey, range(7))
+    def value(trial_slowness):
+        sunken = continue_down(OneWay(slabs, trial_slowness, FREQUENCY_HZ), survey, range(7))
         return sum(np.sum(source * base).real for source, (_, base) in zip(sources, sunken, strict=True))
 
     one_way = OneWay(slabs, slowness, FREQUENCY_HZ)

@@ -20,7 +20,7 @@ from telemig_hpc.parallel.team import Shared
 
 # By default a smooth update of the first size, in rms log speed, costs as much as a stage's first misfit,
 # with the second added: the residual offset, in wavelengths, that a finite spread leaves in the true model.
-_LIKELY_UPDATE, _OWN_ERROR = 0.1, 0.05
+_LIKELY_UPDATE, _APERTURE_ERROR = 0.1, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ class AnnihilatorMethod:
         picks = self._measure.phase.pick(gathers)
         first = self._measure.misfit(gathers, picks)
         # What cannot be fitted is noise, so the weight follows the misfit down from stage to stage.
-        noise_km2 = first.misfit_km2 + (_OWN_ERROR * self._layout.wavelength_km) ** 2
+        noise_km2 = first.misfit_km2 + (_APERTURE_ERROR * self._layout.wavelength_km) ** 2
         weight = self._problem.regularisation * noise_km2 / _LIKELY_UPDATE**2
         return {"max_hz": max_hz, "about": point, "regularisation": weight, "picks": picks._asdict()}
 

@@ -30,7 +30,7 @@ def planned(config, capsys, tmp_path, monkeypatch):
 def test_the_plan_is_that_of_the_run_and_writes_nothing(config, planned, tmp_path, caplog):
     plan = planned("migrate", "--ranks", "5")
     assert not any(tmp_path.iterdir())
-    assert {1, 5, plan["useful_ranks"]} <= {own["ranks"] for own in plan["forecasts"]}
+    assert {1, 5, plan["useful_ranks"]} <= {forecast["ranks"] for forecast in plan["forecasts"]}
     caplog.clear()
     assert list(migrate(config, tmp_path).image.shape) == plan["image_shape"]
     rows, columns = plan["grids"][0]["shape"]

@@ -56,7 +56,7 @@ def case(tmp_path_factory):
 
 def test_events_from_all_sides_stack_with_the_same_sign(case):
     image = case[1]
-    depths_km, sizes = np.array([peak(image, own) for own in (image.image, *image.event_images)]).T
+    depths_km, sizes = np.array([peak(image, section) for section in (image.image, *image.event_images)]).T
     assert abs(depths_km - DEPTH_KM).max() < 1
     assert sizes.min() > 0.85 * sizes.max() > 0
     # The coefficient of Ps is 0.09 here.
@@ -94,8 +94,8 @@ def test_a_run_that_was_cut_off_resumes(tmp_path, monkeypatch):
 def test_incident_s_waves_show_the_interface_with_the_same_sign():
     image = migrated(records([90.0, 270.0, 150.0], "S"))
     assert image.modes == ("Sp",)
-    for own in image.event_images:
-        depth_km, size = peak(image, own)
+    for event_image in image.event_images:
+        depth_km, size = peak(image, event_image)
         assert abs(depth_km - DEPTH_KM) < 1
         assert size > 0.05
 
@@ -114,7 +114,7 @@ def test_p_and_s_events_are_taken_as_the_modes_say():
     assert default.events == ("E000",)
     assert ("E001", "", "mode not asked for") in [row[:3] for row in default.provenance.rejections]
     assert both.modes == ("Ps", "Sp")
-    assert all(abs(peak(both, own)[0] - DEPTH_KM) < 1 for own in both.mode_images)
+    assert all(abs(peak(both, mode_image)[0] - DEPTH_KM) < 1 for mode_image in both.mode_images)
 
 
 def test_a_decrease_under_hills_is_negative_in_a_model_of_vp_alone():

@@ -62,16 +62,16 @@ def free_surface(solid, slowness, motion):
     return (waves[0][0], p), (waves[1][0], sum(s)), motion + p + sum(s)
 
 
-def zoeppritz(own, other, normal, slowness, motion):
-    """What an interface scatters: {(wave, is_reflected): motion}. `normal` points from `own` to `other`."""
+def zoeppritz(incident_solid, other, normal, slowness, motion):
+    """What an interface scatters: {(wave, is_reflected): motion}. `normal` points into `other`."""
     tangential = (slowness - dot(slowness, normal) * normal).real
 
     def state(solid, wave):
         return np.concatenate([wave[1], traction(solid, *wave, normal)])
 
-    back, on = plane_waves(own, tangential, -normal), plane_waves(other, tangential, normal)
-    matrix = np.array([-state(own, wave) for wave in back] + [state(other, wave) for wave in on]).T
-    sizes = np.linalg.solve(matrix, state(own, (slowness, motion)))
+    back, on = plane_waves(incident_solid, tangential, -normal), plane_waves(other, tangential, normal)
+    matrix = np.array([-state(incident_solid, wave) for wave in back] + [state(other, wave) for wave in on]).T
+    sizes = np.linalg.solve(matrix, state(incident_solid, (slowness, motion)))
     u = [size * wave[1] for size, wave in zip(sizes, back + on, strict=True)]
     return {("P", True): u[0], ("S", True): u[1] + u[2], ("P", False): u[3], ("S", False): u[4] + u[5]}
 
@@ -110,7 +110,7 @@ def born_spectra(solid, p_x, p_y, x_km, frequencies_hz, scatterers, modes=None):
         summed = np.zeros((len(omega), len(along), 3), complex)
         for slowness, polarisation in waves[:1] if receiver == "P" else waves[1:]:
             ground = free_surface(solid, slowness, polarisation)[2]
-            for key, (own, motion) in sources.items():
+            for key, (source_slowness, motion) in sources.items():
                 if modes is not None and (*key, receiver) not in modes:
                     continue
                 for x, z, fractions in scatterers:
@@ -118,21 +118,21 @@ def born_spectra(solid, p_x, p_y, x_km, frequencies_hz, scatterers, modes=None):
                     lame, shear = (np.array(changed.lame) - solid.lame) / 1e-6
                     strength = (
                         solid.density * fractions[2] * dot(motion, polarisation)
-                        - lame * dot(motion, own) * dot(polarisation, slowness)
-                        - shear * dot(motion, polarisation) * dot(own, slowness)
-                        - shear * dot(motion, slowness) * dot(polarisation, own)
+                        - lame * dot(motion, source_slowness) * dot(polarisation, slowness)
+                        - shear * dot(motion, polarisation) * dot(source_slowness, slowness)
+                        - shear * dot(motion, slowness) * dot(polarisation, source_slowness)
                     )
-                    phases = np.exp(1j * omega * ((own - slowness) @ [x, 0, z]))
+                    phases = np.exp(1j * omega * ((source_slowness - slowness) @ [x, 0, z]))
                     summed += (omega**2 * phases * weights)[..., None] * strength * ground
         # Frequencies are even steps, so a running product spares an exponential for each.
         delays_s = np.outer(x_km, along - p_x)
-        phases, turn, own = (
+        phases, turn, by_frequency = (
             np.exp(1j * omega[0] * delays_s),
             np.exp(1j * (omega[1] - omega[0]) * delays_s),
             [],
         )
         for part in summed:
-            own.append(phases @ part)
+            by_frequency.append(phases @ part)
             phases *= turn
-        spectra = spectra + np.stack(own, axis=-1)
+        spectra = spectra + np.stack(by_frequency, axis=-1)
     return spectra

@@ -32,15 +32,15 @@ def test_the_compiled_stack_matches_a_plain_sum_along_hyperbolas(seed, first_sta
     )
     is_near_the_end = np.zeros((2, columns), bool)
     for trace, (x_km, weight, static, coarseness) in zip(traces, stations, strict=True):
-        own = ray_table(x_km - step_km * np.arange(columns) + 0 * depths_km[:, None], depths_km[:, None])
-        lags = own[..., diffraction.LAG] + static + corrections
+        rays = ray_table(x_km - step_km * np.arange(columns) + 0 * depths_km[:, None], depths_km[:, None])
+        lags = rays[..., diffraction.LAG] + static + corrections
         is_near_the_end |= abs(lags - samples[-1]) < 0.05
         for level, part in np.ndindex(3, 4):
-            share = np.interp(own[..., diffraction.LEVEL] + coarseness, range(3), np.eye(3)[level])
+            share = np.interp(rays[..., diffraction.LEVEL] + coarseness, range(3), np.eye(3)[level])
             values = (
-                np.interp(lags, samples, trace[level, :, part], 0, 0) * own[..., diffraction.PARTS + part]
+                np.interp(lags, samples, trace[level, :, part], 0, 0) * rays[..., diffraction.PARTS + part]
             )
-            plain += (weight * share * values)[..., None] * own[..., diffraction.WEIGHTS :]
+            plain += (weight * share * values)[..., None] * rays[..., diffraction.WEIGHTS :]
     np.testing.assert_allclose(images[~is_near_the_end], plain[~is_near_the_end], atol=0.05)
 
 
@@ -66,6 +66,6 @@ def test_a_section_filter_picks_out_one_dip_and_changes_with_depth():
     bell = np.exp(-(((z_km[:, None] - 30) / 14) ** 2) - ((x_km - 40) / 18) ** 2)
     right, left = (bell * np.sin(1.5 * (z_km[:, None] * 0.866 - side * 0.5 * x_km)) for side in (1, -1))
     gains = np.array([1, 3])[:, None, None] * (DIPS_DEG > 0)[:, None] * np.ones(2)
-    own = SectionFilter(z_km, x_km, z_km[[0, -1]], np.array([0.0, 10.0]))
-    found = own.mix((right + left)[None], gains[None, None])[0]
+    dip_filter = SectionFilter(z_km, x_km, z_km[[0, -1]], np.array([0.0, 10.0]))
+    found = dip_filter.mix((right + left)[None], gains[None, None])[0]
     np.testing.assert_allclose(found, right * np.linspace(1, 3, len(z_km))[:, None], atol=0.03)

@@ -38,7 +38,7 @@ def born_events(scatterers, modes=tuple(RAY_MODES)):
     frequencies_hz = fft.rfftfreq(len(LAGS_S), 1 / 6)
     frequencies_hz = frequencies_hz[frequencies_hz < BAND.max_hz]
     shape = BAND.shape(frequencies_hz)
-    paths = {(own.source.wave, own.is_forward, own.receiver.wave) for own in map(RAY_MODES.get, modes)}
+    paths = {(mode.source.wave, mode.is_forward, mode.receiver.wave) for mode in map(RAY_MODES.get, modes)}
     events = []
     for slowness, azimuth in EVENTS:
         heading = np.cos(azimuth), np.sin(azimuth)
@@ -63,9 +63,9 @@ def born_events(scatterers, modes=tuple(RAY_MODES)):
 def make_problem(scatterers=SCATTERERS, modes=tuple(RAY_MODES), **settings):
     """The records hold the modes that are inverted, and no others."""
     events = born_events(scatterers, modes)
-    own = RayOptions(tuple(RAY_MODES[name] for name in modes), BAND, section=GrtSettings(**settings))
+    options = RayOptions(tuple(RAY_MODES[name] for name in modes), BAND, section=GrtSettings(**settings))
     column = Column.of(ROCK.model(), 0.0, Z_KM, np.zeros(1))
-    return RayProblem(own, ROCK.model(), column, Z_KM, X_KM, (slice(0, 70), slice(6, -6)), events)
+    return RayProblem(options, ROCK.model(), column, Z_KM, X_KM, (slice(0, 70), slice(6, -6)), events)
 
 
 @cache
@@ -133,15 +133,17 @@ def test_eq_49_makes_like_points_equally_bright():
     # With half a line, the second point is seen from one side only.
     half = STATIONS_KM < 35
     events = [
-        replace(own, x_km=own.x_km[half], elevation_km=own.elevation_km[half], waves=own.waves[half])
-        for own in problem.events
+        replace(event, x_km=event.x_km[half], elevation_km=event.elevation_km[half], waves=event.waves[half])
+        for event in problem.events
     ]
     problem = replace(problem, events=tuple(events))
     migrated = RayMigration(Communicator(), problem).migrate(Radon(), np.ones(2), 0.1)
     plain, balanced = (assemble_image(problem, migrated, choice) for choice in (False, True))
     ratios = [
-        np.divide(*(own.extras["dvs"].values[own.z_km == z, own.x_km == x].item() for x, z, _ in points))
-        for own in (plain, balanced)
+        np.divide(
+            *(image.extras["dvs"].values[image.z_km == z, image.x_km == x].item() for x, z, _ in points)
+        )
+        for image in (plain, balanced)
     ]
     assert ratios[0] > 1.8
     assert ratios[1] == pytest.approx(1, abs=0.15)

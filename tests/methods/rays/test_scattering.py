@@ -111,7 +111,9 @@ def weak_interface(source, scattered_slowness, wave, parameter):
 @pytest.mark.parametrize("name", RAY_MODES)
 def test_radiation_patterns_match_weak_contrast_zoeppritz(name):
     mode = RAY_MODES[name]
-    own, other = (ROCK.vp if wave == "P" else ROCK.vs for wave in (mode.source.wave, mode.receiver.wave))
+    source_km_s, receiver_km_s = (
+        ROCK.vp if wave == "P" else ROCK.vs for wave in (mode.source.wave, mode.receiver.wave)
+    )
     angles_deg = (100, 135, 165) if mode.is_forward else (10, 40, 75)
     for angle, parameter in product(np.radians(angles_deg), range(3)):
         a, b = elasticity.DOWN, np.array([np.sin(angle), 0, np.cos(angle)])
@@ -120,9 +122,11 @@ def test_radiation_patterns_match_weak_contrast_zoeppritz(name):
             ray if wave == "P" else n if mode.is_out_of_plane else np.cross(ray, n)
             for ray, wave in ((a, mode.source.wave), (b, mode.receiver.wave))
         ]
-        exact = weak_interface((a / own, polarised[0]), -b / other, mode.receiver.wave, parameter)
+        exact = weak_interface(
+            (a / source_km_s, polarised[0]), -b / receiver_km_s, mode.receiver.wave, parameter
+        )
         pattern = radiation_pattern(mode, np.cos(angle), np.sin(angle), ROCK.vs / ROCK.vp)[parameter]
-        born = -pattern / (2 + 2 * other / own * np.cos(angle)) * polarised[1]
+        born = -pattern / (2 + 2 * receiver_km_s / source_km_s * np.cos(angle)) * polarised[1]
         np.testing.assert_allclose(born, exact, rtol=1e-3, atol=1e-4)
 
 
@@ -142,9 +146,10 @@ def test_oblique_waves_off_dipping_interfaces_are_read_at_their_true_size(names)
         parts = elasticity.on_channels(ROCK, p_x, p_y, np.stack([ground.real, ground.imag], axis=-1)[None])[0]
         channels = (parts @ [1, 1j])[slice(1) if mode.receiver.wave == "P" else slice(1, 3)]
         tables = [scattering(UNIFORM, name, slowness, azimuth, ray) for name in names]
-        read = [(own.estimator[0, 0] @ channels).real for own in tables]
+        read = [(table.estimator[0, 0] @ channels).real for table in tables]
         expected = [
-            (-own.pattern[..., parameter] * own.visibility / (2 * own.obliquity)).item() for own in tables
+            (-table.pattern[..., parameter] * table.visibility / (2 * table.obliquity)).item()
+            for table in tables
         ]
         # The damped estimator lets a little of one S polarisation into the other.
         np.testing.assert_allclose(
@@ -164,17 +169,19 @@ def test_jacobians_match_numerical_derivatives(column, name):
             scattering(column, name, **point | {variable: point[variable] + d}) for d in (-STEP, STEP)
         )
         values = [
-            np.array([np.radians(own.dip_deg), np.arccos(own.cosine), own.upgoing.offset_km, own.lag_s])
-            for own in (low, high)
+            np.array(
+                [np.radians(table.dip_deg), np.arccos(table.cosine), table.upgoing.offset_km, table.lag_s]
+            )
+            for table in (low, high)
         ]
         return (values[1] - values[0]) / (2 * STEP)
 
-    own, by_ray = scattering(column, name, **point), slopes("rays")
+    central, by_ray = scattering(column, name, **point), slopes("rays")
     by_receiver = by_ray / by_ray[2]
-    np.testing.assert_allclose(own.dip_jacobian, abs(by_receiver[0]), rtol=1e-4)
-    np.testing.assert_allclose(own.slope_s_per_km, by_receiver[3, 0], rtol=1e-4)
+    np.testing.assert_allclose(central.dip_jacobian, abs(by_receiver[0]), rtol=1e-4)
+    np.testing.assert_allclose(central.slope_s_per_km, by_receiver[3, 0], rtol=1e-4)
     for variable in ("azimuth", "slowness"):
         by_source = slopes(variable)
         by_source -= by_source[2] * by_receiver
         determinant = by_receiver[0] * by_source[1] - by_receiver[1] * by_source[0]
-        np.testing.assert_allclose(own.angle_jacobian(variable), abs(determinant), rtol=1e-3)
+        np.testing.assert_allclose(central.angle_jacobian(variable), abs(determinant), rtol=1e-3)

@@ -86,8 +86,8 @@ def test_3_km_of_sediments_in_the_model_leave_the_moho_in_place():
     basin = Layers((3.0, MOHO_KM), (4.0, *CRUST.vp_km_s), (2.1, *CRUST.vs_km_s), (2.4, *CRUST.density_g_cm3))
     model, sharp = crustal_model(), basin.model([0, 100], crustal_model().z_km)
     speeds = {
-        name: np.where(model.z_km[:, None] < 3, own, model.properties[name])
-        for name, own in sharp.properties.items()
+        name: np.where(model.z_km[:, None] < 3, values, model.properties[name])
+        for name, values in sharp.properties.items()
     }
     image = image_of(flat_survey(basin, **FEW), replace(model, **speeds))
     assert abs(peak_depths_km(image, image.image) - MOHO_KM).max() < 0.3
@@ -151,7 +151,7 @@ def test_the_parts_of_a_dozen_ranks_sum_to_the_whole(tmp_path):
         migration = Migration(communicator, problem, SolverSettings(precision="double"))
         images = migration.forward(migration.start_speeds, 0.25, keep=True)
         assert not np.delete(images, migration.events, axis=-1).any()
-        return np.concatenate([own.ravel() for own in (images, *migration.adjoint(slopes).values())])
+        return np.concatenate([array.ravel() for array in (images, *migration.adjoint(slopes).values())])
 
     assert difference(sum(parts(OneOfMany(rank, 12)) for rank in range(12)), parts(Communicator())) < 1e-10
 

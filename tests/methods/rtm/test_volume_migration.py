@@ -15,11 +15,11 @@ SETTINGS = {"band.min_hz": 0.08, "imaging.points_per_wavelength": 3.8, "processi
 def crust(x_km, y_km=None, slope=0.0):
     """Its speeds change by `slope` from one end of x to the other, and not at all with y."""
     factors = 1 + slope * np.array([[-0.5, 0.5]] * 2)
-    speeds = [own[0] * factors for own in (CRUST.vp_km_s, CRUST.vs_km_s)]
+    speeds = [layers_km_s[0] * factors for layers_km_s in (CRUST.vp_km_s, CRUST.vs_km_s)]
     section = Model(np.array([0, x_km]), np.array([0, 33.0]), *speeds)
     if y_km is None:
         return section
-    properties = {name: own[:, None].repeat(2, 1) for name, own in section.properties.items()}
+    properties = {name: values[:, None].repeat(2, 1) for name, values in section.properties.items()}
     return replace(section, y_km=np.array([0, y_km]), **properties)
 
 
