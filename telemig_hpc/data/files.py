@@ -219,7 +219,7 @@ def write_axis(file: h5py.File, name: str, values: np.ndarray | Sequence[str], u
         axis.attrs["units"] = units
 
 
-def write_field(
+def write_array(
     file: h5py.File, name: str, values: np.ndarray | None, axes: Sequence[str], units: str = "1"
 ) -> None:
     """Write numbers or strings along axes that are already in the file. None writes nothing."""

@@ -99,9 +99,9 @@ def write_gradient(path: str | Path, gradient: Gradient, attributes: files.Attri
     with files.create_hdf5(path, "gradient", {**(attributes or {}), "misfit": gradient.misfit}) as file:
         files.write_axis(file, "parameter", gradient.parameters)
         axes = write_axes(file, named_axes(gradient.z_km, gradient.y_km, gradient.x_km))
-        files.write_field(file, "kernel", gradient.kernel, ("parameter", *axes), f"1/km{len(axes)}")
+        files.write_array(file, "kernel", gradient.kernel, ("parameter", *axes), f"1/km{len(axes)}")
         for axis in axes:
             files.write_axis(file, f"spline_{axis}", getattr(gradient, f"spline_{axis}"), "km")
-        files.write_field(
+        files.write_array(
             file, "gradient", gradient.gradient, ("parameter", *(f"spline_{axis}" for axis in axes))
         )

@@ -134,10 +134,10 @@ def write_image(path: str | Path, image: Image, attributes: files.Attributes | N
     """
     with files.create_hdf5(path, "image", attributes) as file:
         axes = write_axes(file, named_axes(image.z_km, image.y_km, image.x_km))
-        files.write_field(file, "image", image.image, axes)
-        files.write_field(file, "illumination", image.illumination, axes)
+        files.write_array(file, "image", image.image, axes)
+        files.write_array(file, "illumination", image.illumination, axes)
         for name, extra in image.extras.items():
-            files.write_field(file, name, extra.values, axes, extra.units)
+            files.write_array(file, name, extra.values, axes, extra.units)
             if extra.long_name:
                 file[name].attrs["long_name"] = extra.long_name
         for axis, names, images in (
@@ -146,4 +146,4 @@ def write_image(path: str | Path, image: Image, attributes: files.Attributes | N
         ):
             if images is not None:
                 files.write_axis(file, axis, names)
-                files.write_field(file, f"{axis}_images", images.astype(np.float32), (axis, *axes))
+                files.write_array(file, f"{axis}_images", images.astype(np.float32), (axis, *axes))

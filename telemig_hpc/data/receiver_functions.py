@@ -225,15 +225,15 @@ def write_receiver_functions(
         files.write_axis(file, "lag_s", functions.lags_s, "s")
         arrays = {"traces": functions.traces, "errors": functions.errors, "corrected_traces": corrected}
         for name, values in arrays.items():
-            files.write_field(file, name, values, ("record", "component", "lag_s"))
+            files.write_array(file, name, values, ("record", "component", "lag_s"))
         for name in (*RECORD_NAMES, *RECORD_UNITS):
-            files.write_field(file, name, functions.records[name], ("record",), RECORD_UNITS.get(name, "1"))
+            files.write_array(file, name, functions.records[name], ("record",), RECORD_UNITS.get(name, "1"))
         for axis, stack in (stacks or {}).items():
             files.write_axis(file, axis, np.arange(len(stack.traces)))
-            files.write_field(file, f"{axis}_traces", stack.traces, (axis, "component", "lag_s"))
+            files.write_array(file, f"{axis}_traces", stack.traces, (axis, "component", "lag_s"))
             for name in Stacks._fields[1:]:
                 column = getattr(stack, name)
-                files.write_field(file, f"{axis}_{name}", column, (axis,), RECORD_UNITS.get(name, "1"))
+                files.write_array(file, f"{axis}_{name}", column, (axis,), RECORD_UNITS.get(name, "1"))
 
 
 def read_receiver_functions(path: str | Path) -> ReceiverFunctionSet:

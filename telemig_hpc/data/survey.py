@@ -311,8 +311,8 @@ def write_survey(path: str | Path, survey: Survey, attributes: files.Attributes 
         files.write_axis(file, "component", survey.components)
         files.write_axis(file, "time_s", np.arange(survey.traces.shape[-1]) * survey.sample_interval_s, "s")
         axes = ("event", "station", "component", "time_s")
-        files.write_field(file, "traces", np.asarray(survey.traces, np.float32), axes)
+        files.write_array(file, "traces", np.asarray(survey.traces, np.float32), axes)
         for name, (dimensions, units) in (REQUIRED_ARRAYS | OPTIONAL_ARRAYS).items():
-            files.write_field(file, name, getattr(survey, name), dimensions, units)
+            files.write_array(file, name, getattr(survey, name), dimensions, units)
         if survey.incident_phases is not None:
-            files.write_field(file, "incident_phase", np.array(survey.incident_phases, object), ("event",))
+            files.write_array(file, "incident_phase", np.array(survey.incident_phases, object), ("event",))

@@ -101,7 +101,7 @@ def test_a_write_that_fails_anywhere_names_the_file_and_keeps_the_old_one(tmp_pa
         files.create_hdf5(path, "test") as file,
     ):
         files.write_axis(file, "x", np.arange(10_000.0))
-        files.write_field(file, "values", np.ones(10_000), ["x"])
+        files.write_array(file, "values", np.ones(10_000), ["x"])
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
 
 

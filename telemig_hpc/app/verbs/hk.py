@@ -24,7 +24,7 @@ def hk(run: Run) -> list[Crust]:
         files.write_axis(file, "station", [crust.station for crust in crusts])
         files.write_axis(file, "thickness_km", search.thickness_km, "km")
         files.write_axis(file, "vp_vs", search.vp_vs, "1")
-        files.write_field(file, "stacks", stacks, ("station", "thickness_km", "vp_vs"))
+        files.write_array(file, "stacks", stacks, ("station", "thickness_km", "vp_vs"))
     if run.config.output.figures:
         from telemig_hpc.methods.receiver.figures import draw_h_kappa
 

@@ -140,7 +140,7 @@ def write_resolution(path: Path, resolution: Resolution, attributes: files.Attri
     with files.create_hdf5(path, "resolution", attributes) as file:
         axes = write_axes(file, named_axes(resolution.z_km, None, resolution.x_km))
         files.write_axis(file, "dip_deg", DIPS_DEG, "degree")
-        files.write_field(file, "recovery", resolution.recovery, (*axes, "dip_deg"))
+        files.write_array(file, "recovery", resolution.recovery, (*axes, "dip_deg"))
         if resolution.point_response is None:
             return
         files.write_axis(file, "parameter", PARAMETERS)
@@ -148,7 +148,7 @@ def write_resolution(path: Path, resolution: Resolution, attributes: files.Attri
         files.write_axis(file, "rank", np.arange(1, 4))
         square = ("parameter", "true_parameter")
         values, vectors = resolution.eigen_analysis()
-        files.write_field(file, "hessian", resolution.hessian, (*axes, *square))
-        files.write_field(file, "eigenvalues", values, (*axes, "rank"))
-        files.write_field(file, "eigenvectors", vectors, (*axes, "parameter", "rank"))
-        files.write_field(file, "point_response", resolution.point_response, (*axes, *square), "1/km2")
+        files.write_array(file, "hessian", resolution.hessian, (*axes, *square))
+        files.write_array(file, "eigenvalues", values, (*axes, "rank"))
+        files.write_array(file, "eigenvectors", vectors, (*axes, "parameter", "rank"))
+        files.write_array(file, "point_response", resolution.point_response, (*axes, *square), "1/km2")

@@ -89,4 +89,4 @@ def write_angle_gathers(path: Path, gathers: AngleGathers, attributes: files.Att
         files.write_axis(file, "slowness_s_per_km", gathers.slowness_s_per_km, "s/km")
         for name, units in (("gathers", "1"), ("weight", "1"), ("residual_offset_km", "km")):
             values = getattr(gathers, name).astype(np.float32)
-            files.write_field(file, name, values, ("z_km", "slowness_s_per_km", "x_km"), units)
+            files.write_array(file, name, values, ("z_km", "slowness_s_per_km", "x_km"), units)
