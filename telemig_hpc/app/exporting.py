@@ -36,7 +36,9 @@ def export(
 ) -> list[Path]:
     """Write a model, an image or a gradient, or all in a folder, as NAME.nc, NAME.txt and NAME.vts in `out`.
 
-    `profile` is the latitude and longitude of x = 0 and of a point that x runs towards.
+    `source` is the file or the folder, and `out` is by default export/ beside the files. `profile` is the
+    latitude and longitude, in degrees, of x = 0 and of a point that x runs towards. `overwrite` replaces
+    an earlier export. Returns the paths written.
     """
     source = Path(source)
     paths = [source]

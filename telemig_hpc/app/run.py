@@ -186,7 +186,9 @@ def verb(
 
 _ARGUMENTS = """
     `config` is a TOML file or a dictionary of sections, and `settings` such as {"band.max_hz": 1} go on top.
-    Files are written in `out`. Under MPI every rank calls this, and gets the result or the same InputError.
+    Files are written in `out`, by default runs/CONFIG-VERB. `overwrite` replaces another run that is there.
+    The function of the same name in `telemig_hpc.api` gives the settings, units and shapes.
+    Under MPI every rank calls this, and gets the result or the same InputError.
     SIGTERM and SIGUSR1 raise StoppedError, after which the same call resumes the run.
 """
 

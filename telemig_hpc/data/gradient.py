@@ -39,6 +39,7 @@ class Gradient:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names along the first axis of `gradient` and `kernel`."""
         return ("ln Vp", "ln Vp/Vs")[: len(self.gradient)]
 
     def to_xarray(self) -> "Dataset":

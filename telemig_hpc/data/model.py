@@ -58,11 +58,12 @@ class Model:
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
-        """The axes in array order, depth first."""
+        """The axes in km, in array order: (z, x) or (z, y, x)."""
         return tuple(named_axes(self.z_km, self.y_km, self.x_km).values())
 
     @property
     def properties(self) -> dict[str, np.ndarray]:
+        """Those of "vp_km_s", "vs_km_s" and "density_g_cm3" that the model has, by name."""
         return {name: getattr(self, name) for name in PROPERTY_UNITS if getattr(self, name) is not None}
 
     @property
@@ -71,11 +72,14 @@ class Model:
         return self.vp_km_s / np.sqrt(3) if self.vs_km_s is None else self.vs_km_s
 
     def speeds(self, wave: str) -> np.ndarray:
-        """The speeds of wave "P" or "S"."""
+        """The speeds of `wave` "P" or "S" in km/s, on the model's axes. S has `shear_speeds_km_s`."""
         return self.vp_km_s if wave == "P" else self.shear_speeds_km_s
 
     def at(self, values: np.ndarray, z_km: np.ndarray, y_km: np.ndarray, x_km: np.ndarray) -> np.ndarray:
-        """An array on this model's axes, linearly interpolated to points. A 2-D model ignores y."""
+        """`values` on this model's axes, linearly interpolated to points. A 2-D model ignores `y_km`.
+
+        The coordinates are broadcast together, and the result has their shape.
+        """
         points = np.broadcast_arrays(*((z_km, x_km) if self.y_km is None else (z_km, y_km, x_km)))
         positions = [
             np.interp(p, axis, np.arange(len(axis))) for axis, p in zip(self.axes, points, strict=True)
@@ -83,7 +87,7 @@ class Model:
         return ndimage.map_coordinates(values, positions, order=1, mode="nearest")
 
     def sample(self, values: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """An array on this model's axes, linearly interpolated onto others."""
+        """`values` on this model's axes, linearly interpolated onto other `axes`, in km and depth first."""
         for dimension, (axis, new) in enumerate(zip(self.axes, axes, strict=True)):
             position = np.interp(new, axis, np.arange(len(axis)))
             below = position.astype(int)

@@ -66,14 +66,16 @@ class ReceiverFunctionSet:
     provenance: Provenance | None = field(default=None, repr=False)
 
     def select(self, which: np.ndarray) -> "ReceiverFunctionSet":
+        """The records that `which` picks: an array of their numbers, or a mask shaped (record,)."""
         errors = None if self.errors is None else self.errors[which]
         return replace(self, records=self.records[which], traces=self.traces[which], errors=errors)
 
     def of_wave(self, wave: str) -> "ReceiverFunctionSet":
+        """The records whose incident `wave` is this one, "P" or "S"."""
         return self.select(self.records["wave"] == wave)
 
     def by_station(self) -> Iterator["ReceiverFunctionSet"]:
-        """In the order of `stations`."""
+        """A set for each station, in the order of `stations`."""
         members = places_by(self.records["station"])
         return (self.select(np.array(members[name])) for name in self.stations["station"])
 

@@ -116,7 +116,7 @@ class Survey:
             raise InputError(f"station_elevation_km exceeds {LARGEST_ELEVATION_KM:g}; is it in metres?")
 
     def incident_wave(self, event: int) -> str:
-        """Whether the event arrives as "P" or as "S"."""
+        """Whether the event with this number, from 0, arrives as "P" or as "S"."""
         return "S" if self.incident_phases is not None and self.incident_phases[event] == "S" else "P"
 
     @property

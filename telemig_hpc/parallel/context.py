@@ -81,6 +81,7 @@ class Context:
 
     @property
     def progress(self) -> Progress:
+        """The maker of progress bars, which draws none without `show_progress`."""
         return Progress(self.show_progress)
 
     def map(
@@ -98,6 +99,7 @@ class Context:
         return limit_bytes(memory_gb, self.team.create(Communicator.ranks_on_this_machine).call(int))
 
     def publish(self, name: str, result: Any) -> None:
+        """Pass `result` to the listener of this `name`, if there is one."""
         if name in self.listeners:
             self.listeners[name](result)
 
@@ -106,12 +108,14 @@ class Context:
         self.publish("rejections", self.rejections)
 
     def save_checkpoint(self, state: Mapping[str, Any]) -> None:
+        """Keep `state` in the `store`, if there is one."""
         if self.store is not None:
             self.store.save_checkpoint(state)
 
     def load_checkpoint(self) -> dict[str, Any] | None:
+        """The state that was saved last, or None."""
         return None if self.store is None else self.store.load_checkpoint()
 
     def journal(self) -> JournalPlace | None:
-        """Ask for it no sooner than `accept_input`."""
+        """Where a pass keeps its finished tasks, or None. Ask for it no sooner than `accept_input`."""
         return None if self.store is None else self.store.journal()

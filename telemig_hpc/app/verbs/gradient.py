@@ -16,7 +16,7 @@ def set_up(run: Run) -> TomographySetup[TomographySettings]:
 
 @verb(sections_of(TomographySettings), outputs=("gradient.h5", "image.h5"), reload=read_gradient)
 def gradient(run: Run) -> Gradient:
-    """The misfit in the given model, and its exact gradient. Writes gradient.h5 and image.h5."""
+    """The misfit and its exact gradient (Burdick et al. 2014, eq. 8-13). Writes gradient.h5 and image.h5."""
     setup = set_up(run)
     result = solve_gradient(setup, run.context)
     write_evidence(run, result.evidence)

@@ -26,6 +26,7 @@ class RayImage(Image):
     ewald: dict[tuple[float, float], dict[str, EwaldSamples]]
 
     def alone(self) -> Image:
+        """A plain Image of the same arrays, without `resolution` and `ewald`."""
         return Image(**{each.name: getattr(self, each.name) for each in fields(Image)})
 
 

@@ -26,7 +26,12 @@ class Search:
 
 
 class Crust(NamedTuple):
-    """One row of hk.csv. The errors are bootstrap standard deviations, and NaN for a single record."""
+    """One station's crust from its H-κ stack (Zhu and Kanamori 2000), and one row of hk.csv.
+
+    `thickness_km` counts from the station, and `moho_depth_km` from sea level. `vp_km_s` is assumed.
+    The errors are bootstrap standard deviations, and NaN for a single record. `at_search_limit` says that
+    the stack peaks on the edge of the range searched.
+    """
 
     station: str
     x_km: float

@@ -34,7 +34,7 @@ class ReceiverFunctionResult(ReceiverFunctionSet):
     azimuth_stack: Stacks
 
     def select(self, which: np.ndarray) -> ReceiverFunctionSet:
-        """The stacks would not be those of the selection, so it has none."""
+        """The records that `which` picks, by number or by mask, without corrected traces or stacks."""
         names = (each.name for each in fields(ReceiverFunctionSet))
         return ReceiverFunctionSet(**{name: getattr(self, name) for name in names}).select(which)
 
