@@ -1,22 +1,40 @@
 """How hot loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 # Enough freedom to vectorise, without assuming away the NaN that residual checks look for.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
 
 
+class _ForgivingCache(FunctionCache):
+    """An upgrade leaves the last release's cache behind, and it may name types that are gone."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a stale or damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):  # The function is compiled, so a full disk need not stop the run.
+            super().save_overload(signature, result)
+
+
 def compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     """Compile with Numba, caching the result where a folder can be written."""
-    try:
-        return numba.njit(fastmath=_FAST_MATH, cache=True, **options)(function)
-    except RuntimeError:
-        # A read-only install with no home folder, as in many containers.
-        return numba.njit(fastmath=_FAST_MATH, **options)(function)
+    dispatcher = numba.njit(fastmath=_FAST_MATH, **options)(function)
+    # A read-only install with no home folder, as in many containers, has no cache.
+    with suppress(RuntimeError):
+        dispatcher._cache = _ForgivingCache(function)
+    return dispatcher
 
 
 def compiled_lean(function: Callable[..., Any]) -> Callable[..., Any]:
