@@ -131,14 +131,14 @@ def _deepened(model: Model, depth_km: float) -> Model:
 
 
 def _supported_modes(survey: Survey, findings: Findings | None) -> tuple[str, ...]:
-    """PpPp is always among them: receiver functions divide it out, and so cannot speak against it."""
+    """Receiver functions divide PpPp out, so it is kept if the other multiples are."""
     if len(survey.components) == 1:
         log.info("auto: the data hold Z alone, so the mode is PpPp")
         return ("PpPp",)
     if findings is None:
         log.warning('imaging.modes = ["auto"] finds no Moho to judge the modes by, and takes PpPp and Ps')
         return ("PpPp", "Ps")
-    modes = ["PpPp"]
+    modes = []
     for support in findings.modes:
         # A Moho without multiples was found by its Ps, however few the source regions.
         is_needed = support.mode == "Ps" and not findings.moho.has_multiples
@@ -146,7 +146,7 @@ def _supported_modes(survey: Survey, findings: Findings | None) -> tuple[str, ..
         modes += [support.mode] * is_kept
         outcome = "kept" if is_kept else "left out"
         log.info("auto: %s is %.3f ± %.3f of P: %s", support.mode, support.amplitude, support.error, outcome)
-    return tuple(modes)
+    return ("PpPp", *modes) if modes != ["Ps"] else ("Ps",)
 
 
 def _supported_hz(survey: Survey, model: Model, findings: Findings | None) -> float:

@@ -69,7 +69,7 @@ def test_multiples_that_are_not_recorded_are_left_out(survey):
     traces = survey.traces.copy()
     # From 12 s after P, before the Moho's multiples.
     traces[..., 160:] = array_survey(NO_CRUST, survey.station_x_km).traces[..., 160:]
-    assert resolved(replace(survey, traces=traces))[1].imaging.modes == ("PpPp", "Ps")
+    assert resolved(replace(survey, traces=traces))[1].imaging.modes == ("Ps",)
 
 
 def test_moveout_is_corrected_in_a_real_mantle(survey):

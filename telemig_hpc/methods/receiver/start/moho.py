@@ -47,6 +47,12 @@ _REGIONAL_SLOPES, _USUAL_SLOPE = (0.12, 0.25, 0.4), 0.1
 _FIRST_STRENGTHS = (2.0, 1.0, 1.0)
 # A multiple crosses the crust three times, so its lag scatters between records, and only long periods stack.
 _MULTIPLE_SCATTER_S = 0.2
+# A deeper interface is sought from this multiple of the brightest one's depth, if that leaves room for a
+# Moho.
+_CLEAR_BELOW, _THICKEST_USUAL_KM = 1.3, 50.0
+# The brightest one's PpPs passes for a deeper Ps, but lacks multiples. Evidence grows as strength squared, so
+# this share of it asks for multiples over half as strong as the brightest one's.
+_COMPARABLE = 0.3
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,26 @@ class Moho:
 
 
 def find_moho(conversions: BasementTraces, places: Places, cover_km: np.ndarray) -> Moho:
-    """`cover_km` is the thickness of the sediments at each place."""
+    """`cover_km` is the thickness of the sediments at each place.
+
+    The top of a fast lower crust can outshine the Moho. So a deeper interface is preferred to the brightest,
+    if it has multiples of its own and is not much weaker.
+    """
+    brightest = _interface(conversions, places, cover_km, np.zeros(len(places)))
+    if not brightest.is_found:
+        return brightest
+    below_km = _CLEAR_BELOW * (brightest.depth_km + places.elevation_km)
+    if np.median(below_km) > _THICKEST_USUAL_KM:
+        return brightest
+    deeper = _interface(conversions, places, cover_km, below_km)
+    is_comparable = deeper.multiples_log_evidence >= _COMPARABLE * brightest.multiples_log_evidence
+    return deeper if deeper.is_found and deeper.has_multiples and is_comparable else brightest
+
+
+def _interface(
+    conversions: BasementTraces, places: Places, cover_km: np.ndarray, least_km: np.ndarray
+) -> Moho:
+    """The likeliest interface at least this far below the surface."""
     heights_km = places.elevation_km
     depths_km = np.arange(
         _THICKNESS_KM[0] - heights_km.max(), _THICKNESS_KM[1] - heights_km.min(), _DEPTH_STEP_KM
@@ -84,7 +109,8 @@ def find_moho(conversions: BasementTraces, places: Places, cover_km: np.ndarray)
     crystalline_km = below_surface_km - cover_km[:, None]
     vp_km_s = rock.mean_vp_km_s(cover_km[:, None], below_surface_km.clip(_THICKNESS_KM[0]))
     lags_s = reference_lags_s(crystalline_km[..., None], vp_km_s[..., None], _VP_VS)
-    lags_s[:, crystalline_km < _THINNEST_KM] = -1  # before the stacks begin, where they are zero
+    # Before the stacks begin, where they are zero.
+    lags_s[:, (crystalline_km < _THINNEST_KM) | (below_surface_km < least_km[:, None])] = -1
 
     def dipping(slope: np.ndarray) -> _Hypothesis:
         usual = np.full(len(places), rock.USUAL_THICKNESS_KM), np.full(len(places), rock.USUAL_VP_VS)

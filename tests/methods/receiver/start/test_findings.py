@@ -53,6 +53,11 @@ def test_bare_rock_of_any_thickness_has_no_basin(thickness_km, vp_vs, error_km):
     assert starting_model(survey, found.places, found.covers, found.moho).z_km[0] == -2
 
 
+def test_a_brighter_interface_in_the_crust_is_not_taken_for_the_moho():
+    layers = Layers((16.0, 41.0), (5.5, 6.9, 8.0), (3.15, 3.93, 4.5), (2.5, 3.0, 3.3))
+    assert examine_records(array_survey(layers)).moho.depth_km == pytest.approx(41, abs=2)
+
+
 def test_one_clear_station_is_enough():
     survey = crust_survey(0.0, [0.05, 0.06, 0.07], [30, 150, 270], bare_crust(40.0, 1.72), noise=0.01)
     moho = examine_records(survey).moho
