@@ -31,10 +31,11 @@ def basin(run):
     problem, layout, speeds = setup.problem, setup.problem.layout, setup.problem.model.vp_km_s
     for alpha in ALPHAS:
         model = replace(problem.model, vp_km_s=speeds + alpha * (speeds - speeds[:, ::-1]), vs_km_s=None)
-        own = start_evaluators(replace(setup, problem=replace(problem, model=model)), run.context)
-        images = own.evaluator.call(Evaluator.images, np.zeros(own.update.size), layout.band.max_hz)
-        own.evaluator.call(Evaluator.close)
-        picked, picked_traces, _ = own.method.pick(images, layout.band.max_hz)
+        parts = start_evaluators(replace(setup, problem=replace(problem, model=model)), run.context)
+        images = parts.evaluator.call(Evaluator.images, np.zeros(parts.update.size), layout.band.max_hz)
+        parts.evaluator.call(Evaluator.close)
+        picked, picked_traces, *_ = parts.method.pick(images, layout.band.max_hz)
+        picked = replace(picked, weight=picked.weight / (picked.weight.sum() or 1))
         if alpha == 0:
             fixed = picked
         traces = cut_traces(fixed.extraction(layout.image_axes, 1), images)
@@ -51,7 +52,7 @@ def differences(run):
     adjoint = gradient_of(tomography, window, np.ones(1))
     step = _STEP_KM_S / tomography.problem.model.vp_km_s.mean()
     raised = [
-        tomography.evaluator.call(Evaluator.fit, step * own).misfit for own in np.eye(tomography.update.size)
+        tomography.evaluator.call(Evaluator.fit, step * unit).value for unit in np.eye(tomography.update.size)
     ]
     by_differences, axes = (np.array(raised) - adjoint.misfit) / step, (adjoint.z_km, adjoint.x_km)
     gradients = np.array([adjoint.gradient.ravel(), by_differences])
@@ -59,7 +60,7 @@ def differences(run):
         np.savez(
             file,
             gradients=gradients,
-            sections=[tomography.update.splines.evaluate(own, axes) for own in gradients],
+            sections=[tomography.update.splines.evaluate(each, axes) for each in gradients],
             z_km=adjoint.z_km,
             x_km=adjoint.x_km,
             window_km=[window.x_km[0], window.z_km[0]],

@@ -71,12 +71,13 @@ def one_evaluation_s(parts, design: dict, rank: int, ranks: int) -> float:
 def _timed_s(parts, design: dict, rank: int, ranks: int) -> float:
     communicator = OneOfMany(rank, ranks)
     evaluator = Evaluator(communicator, parts.problem, parts.update, SOLVER, False)
-    evaluator.set_windows(Windows(**design["windows"]), design["curvatures"], MAX_HZ, True)
+    windows = Windows(**design["ray_fit"]["windows"])
+    evaluator.set_windows(windows, MAX_HZ, True)
     # The first evaluation also analyses grids and samples sources, which later ones need not.
     for move in (0.0, 1e-3):
         communicator.network_s, began = 0.0, time.process_time()
         evaluator.fit(np.full(parts.update.size, move))
-        evaluator.gradient()
+        evaluator.gradient(np.ones(len(windows)))
     return time.process_time() - began + communicator.network_s
 
 
@@ -87,7 +88,7 @@ def designed(run):
     if run.config.imaging.sharing_error == 0:
         return parts, None, None
     start = np.zeros(parts.update.size)
-    design = parts.method.design_stage(MAX_HZ, start)
+    design = parts.method.design_stage(MAX_HZ, start, may_leap=False)
     parts.method.enter_stage(design)
     began = time.process_time()
     for _ in range(3):

@@ -58,7 +58,9 @@ def invert(
     Returns
     -------
     InversionResult
-        Its `model` in km/s, the `image` in that model, the `crust`, and the `history` of the misfit.
+        Its `model` in km/s, the `image` in that model, and the `history` of the misfit. `crust` holds the
+        columns of crust.csv, `errors` those of the model, and `verdicts` what the records say of each
+        quantity.
 
     Examples
     --------

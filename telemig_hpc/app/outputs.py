@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from telemig_hpc.data.files import atomic_path
 from telemig_hpc.data.image import Image, write_image
 from telemig_hpc.data.model import Model, write_model
 from telemig_hpc.inversion.stages import HistoryRow
+from telemig_hpc.methods.tomography.crust import CrustTable
 from telemig_hpc.methods.tomography.picking import ModeEvidence
 from telemig_hpc.methods.tomography.results import Evidence
 
@@ -34,11 +35,13 @@ def save_image(run: Run, image: Image, model: Model | None = None, more: Figures
     _save_figures(run, figures)
 
 
-def save_model(run: Run, model: Model, start: Model, image: Image) -> None:
-    """model.h5, which also holds the start on the same axes, and a figure of the update."""
+def save_model(
+    run: Run, model: Model, start: Model, image: Image, errors: Mapping[str, np.ndarray] | None = None
+) -> None:
+    """model.h5, which also holds the start and any errors on the same axes, and a figure of the update."""
     starts = {f"start_{name}": start.sample(values, model.axes) for name, values in start.properties.items()}
     starts.pop("start_density_g_cm3", None)
-    write_model(run.path("model.h5"), model, run.attributes, starts)
+    write_model(run.path("model.h5"), model, run.attributes, {**starts, **(errors or {})})
     _save_figures(run, {"update": (model, start, image)})
 
 
@@ -54,6 +57,18 @@ def save_history(run: Run, history: list[HistoryRow]) -> None:
         from telemig_hpc.plotting.history import draw_history
 
         draw_history(run.path("history.png"), history)
+
+
+def save_crust(run: Run, crust: CrustTable) -> None:
+    """crust.csv, whose cells are empty where the records say nothing, and its figure."""
+    columns = crust.columns()
+    rows = np.column_stack(list(columns.values())).round(4).tolist()
+    cells = [["" if math.isnan(cell) else cell for cell in row] for row in rows]
+    files.write_table(run.path("crust.csv"), list(columns), cells)
+    if run.config.output.figures:
+        from telemig_hpc.plotting.crust import draw_crust
+
+        draw_crust(run.path("crust.png"), columns)
 
 
 def write_evidence(run: Run, evidence: Evidence) -> None:

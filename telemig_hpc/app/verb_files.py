@@ -19,7 +19,7 @@ _NAMES = {
     "simulate": (JOURNAL_PATTERN,),
     "migrate": _WAVES,
     "gradient": (*_WAVES, *_EVIDENCE, "gradient.png"),
-    "invert": (*_WAVES, *_EVIDENCE, *_ITERATION, "start_image.h5"),
+    "invert": (*_WAVES, *_EVIDENCE, *_ITERATION, "start_image.h5", "crust.csv", "crust.png"),
     "checkerboard": _APPRAISAL,
     "resample": _APPRAISAL,
     "kernel": (*_WAVES, "kernel.png"),

@@ -190,4 +190,6 @@ def write_model(
     with files.create_hdf5(path, "model", attributes) as file:
         axes = write_axes(file, named_axes(model.z_km, model.y_km, model.x_km))
         for name, values in (model.properties | (extra_speeds_km_s or {})).items():
-            files.write_array(file, name, values, axes, PROPERTY_UNITS.get(name, "km/s"))
+            files.write_array(
+                file, name, values, axes, PROPERTY_UNITS.get(name, "km/s" if name.endswith("km_s") else "1")
+            )

@@ -43,7 +43,10 @@ class InversionSettings(Section):
     regularisation: Positive | None = Field(
         None, description="A factor on the weight that is derived from the data. Default: 1."
     )
-    held_out: Number = Field(0.2, ge=0, le=0.5, description="The share of events that only check the fit.")
+    held_out: Number = Field(
+        0.2, ge=0, le=0.5, description="The share of source regions that only check the fit."
+    )
+    direct_delays: bool = Field(True, description="Also fit the delays of direct P across the array.")
     stages_hz: tuple[Positive, ...] | None = Field(
         None,
         min_length=1,

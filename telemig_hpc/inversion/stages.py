@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,8 +16,10 @@ log = logging.getLogger(__name__)
 _LARGEST_MOVE = 0.15
 # A stage ends when an iteration gains less than this share, and the last stage is repeated until it does.
 _ITERATION_GAIN, _STAGE_GAIN = 0.01, 0.05
-# Standard errors by which the held-out misfit must first fall. It is high since windows overlap.
-_SIGNIFICANT = 3.0
+# Standard errors by which the held-out misfit must rise to undo a stage. It is high since windows overlap.
+_SIGNIFICANT = 5.0
+# So many stages may be leaps, which a linear prediction alone decides.
+_MOST_LEAPS = 4
 
 
 class Fit(NamedTuple):
@@ -28,16 +30,21 @@ class Fit(NamedTuple):
 
 
 class StagedMethod(Objective, Protocol):
-    """`stages_hz` are the stages' top frequencies. `fit` belongs to the last `value`."""
+    """`stages_hz` are the stages' top frequencies. `fit` belongs to the last `value`.
 
+    `version` rises when the designs of earlier releases can no longer be entered.
+    """
+
+    version: int
     stages_hz: tuple[float, ...]
     iterations_per_stage: int
     fit: Fit
 
-    def design_stage(self, max_hz: float, point: np.ndarray) -> dict[str, Any] | None:
+    def design_stage(self, max_hz: float, point: np.ndarray, may_leap: bool) -> dict[str, Any] | None:
         """All that fixes a stage's misfit, fit for a checkpoint. None if the data offer nothing to fit.
 
-        An entry "first_step" is the direction of the stage's first line search.
+        An entry "first_step" is the direction of the stage's first line search. If "is_leap" is true, the
+        stage takes that step as it is, and its `value` is only a prediction.
         """
 
     def enter_stage(self, design: dict[str, Any]) -> None: ...
@@ -62,7 +69,8 @@ class State:
     point: np.ndarray
     stage: int = 0
     iteration: int = 0
-    is_supported: bool = False
+    leaps: int = 0
+    version: int = 1
     is_converged: bool = False
     history: np.ndarray = field(default_factory=lambda: np.zeros((0, len(HistoryRow._fields))))
     design: dict[str, Any] | None = None
@@ -72,7 +80,7 @@ class State:
 
     @classmethod
     def from_checkpoint(cls, stored: dict[str, Any]) -> "State":
-        state = cls(**stored)
+        state = cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
         state.iterate = Iterate(**stored["iterate"]) if "iterate" in stored else None
         return state
 
@@ -82,11 +90,9 @@ class State:
 
     @property
     def is_stage_upheld(self) -> bool:
-        """Whether held-out data bear out the open stage so far: clearly, until one stage has been kept."""
+        """False if held-out data clearly speak against the open stage so far."""
         gains = self.held_out[0] - self.held_out[1]
-        return not gains.size or gains.sum() > (
-            0 if self.is_supported else _SIGNIFICANT * np.linalg.norm(gains)
-        )
+        return bool(gains.sum() >= -_SIGNIFICANT * np.linalg.norm(gains))
 
     @property
     def answer(self) -> np.ndarray:
@@ -102,6 +108,8 @@ def run_stages(
     progress: Progress,
 ) -> None:
     """Advance `state`. The path taken does not depend on `max_iterations`, nor on where a run was resumed."""
+    if state.version != method.version:
+        _adopt(method, state)
     if state.design is not None and state.iteration < max_iterations:
         method.enter_stage(state.design)
     with progress.bar("inversion", max_iterations, min(state.iteration, max_iterations)) as bar:
@@ -117,12 +125,21 @@ def run_stages(
     log.info("stopped after %d iterations: %s", state.iteration, reason)
 
 
+def _adopt(method: StagedMethod, state: State) -> None:
+    """An earlier version's open stage is closed where it stands."""
+    if state.iteration and not state.is_converged:
+        log.warning("the method has changed since this run began, so it goes on from its stored model")
+    if state.design is not None:
+        state.point, state.design, state.iterate, state.stage = state.answer, None, None, state.stage + 1
+    state.version = method.version
+
+
 def _max_hz(method: StagedMethod, state: State) -> float:
     return method.stages_hz[min(state.stage, len(method.stages_hz) - 1)]
 
 
 def _open_stage(method: StagedMethod, state: State) -> None:
-    state.design = method.design_stage(_max_hz(method, state), state.point)
+    state.design = method.design_stage(_max_hz(method, state), state.point, state.leaps < _MOST_LEAPS)
     if state.design is None:
         _close_stage(method, state, gain=0)
         return
@@ -130,6 +147,25 @@ def _open_stage(method: StagedMethod, state: State) -> None:
     state.iterate = first_iterate(method, state.point)
     state.held_out = np.array([method.fit.held_out] * 2)
     _record(method, state, state.iterate)
+    if state.design.get("is_leap"):
+        _leap(method, state, state.design["first_step"])
+
+
+def _leap(method: StagedMethod, state: State, step: np.ndarray) -> None:
+    state.iterate = first_iterate(method, state.point + step)
+    state.held_out[1] = method.fit.held_out
+    state.iteration, state.leaps = state.iteration + 1, state.leaps + 1
+    _record(method, state, state.iterate)
+    log.info("stage %d was a step by rays, and its last misfit is their prediction", state.stage + 1)
+    _close_stage(method, state, gain=np.inf if _is_kept(state) else 0)
+
+
+def _is_kept(state: State) -> bool:
+    """End the open stage at its last point, unless that would harm the held-out data."""
+    if not state.is_stage_upheld:
+        log.warning("stage %d is undone: the held-out source regions fit clearly worse", state.stage + 1)
+    state.point = state.answer
+    return state.is_stage_upheld
 
 
 def _iterate(method: StagedMethod, state: State, optimiser: str) -> None:
@@ -141,23 +177,18 @@ def _iterate(method: StagedMethod, state: State, optimiser: str) -> None:
         state.iterate, state.held_out[1] = found, method.fit.held_out
         state.iteration += 1
         _record(method, state, found)
-    own = [row for row in state.rows if row.stage == state.stage + 1]
+    rows = [row for row in state.rows if row.stage == state.stage + 1]
     if found is None:
         reason = "the line search finds nothing lower"
     elif guess is None and previous.value - found.value < _ITERATION_GAIN * abs(previous.value):
         reason = f"the last iteration gained under {_ITERATION_GAIN:.0%}"
-    elif len(own) > method.iterations_per_stage:
+    elif len(rows) > method.iterations_per_stage:
         reason = "it has had its iterations"
     else:
         return
     log.info("stage %d ends: %s", state.stage + 1, reason)
-    gain = 0.0
-    if state.is_stage_upheld:
-        gain = (own[0].objective - own[-1].objective) / max(abs(own[0].objective), 1e-300)
-        state.point, state.is_supported = state.iterate.point, state.is_supported or len(own) > 1
-    elif len(own) > 1:
-        log.info("stage %d is undone: the held-out events fit no better, or not clearly so", state.stage + 1)
-    _close_stage(method, state, gain)
+    gain = (rows[0].objective - rows[-1].objective) / max(abs(rows[0].objective), 1e-300)
+    _close_stage(method, state, gain if _is_kept(state) else 0)
 
 
 def _close_stage(method: StagedMethod, state: State, gain: float) -> None:

@@ -115,11 +115,12 @@ def test_a_kernel_lies_along_its_pairs_paths(config):
         assert "E000 and E003 in the PpPp window" in file.attrs["verdict"]
         x_km = json.loads(file.attrs["config"])["kernel"]["window_km"][0]
     shallow = found.kernel[0, found.z_km < MOHO_KM / 2].mean(axis=0)
-    upright, left, right = np.interp([x_km, x_km - 35, x_km + 35], found.x_km, shallow)
+    upright, oblique = np.interp([x_km, x_km - 13], found.x_km, shallow)
     # Both legs of the steep event lie over the window, and those of the other to either side.
-    assert upright * left < 0
-    assert left == pytest.approx(right, rel=0.2)
-    assert abs(shallow[abs(found.x_km - x_km) > 75]).max() < 0.1 * abs(left)
+    assert upright * oblique < 0
+    left, right = (np.interp(x_km + side * np.arange(50), found.x_km, shallow) for side in (-1, 1))
+    assert np.linalg.norm(left - right) < 0.2 * np.linalg.norm(left)
+    assert abs(shallow[abs(found.x_km - x_km) > 75]).max() < 0.1 * abs(oblique)
 
 
 @pytest.mark.parametrize(

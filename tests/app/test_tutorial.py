@@ -92,7 +92,7 @@ def test_the_tutorial_images_the_moho(runs):
 
 def test_the_report_of_an_inversion_holds_all_its_evidence(runs):
     page = (runs / "line-invert/report.html").read_text(encoding="utf-8")
-    expected = "image overlay model update start-gathers gathers windows history map kept separated"
+    expected = "crust image overlay model update start-gathers gathers windows history map kept separated"
     assert list(figures(page)) == expected.split()
     assert all(pixels.std() > 10 for pixels in figures(page).values())
     for text in ("this run has finished", "5 events on 17 stations", "inversion.spline_x_km", "numpy"):

@@ -43,13 +43,13 @@ def test_a_gradient_that_misleads_ends_the_search():
 class Bowl:
     """The fitted data want 0.1 everywhere, and the held-out data want `truth`."""
 
-    stages_hz, iterations_per_stage = (1.0, 2.0), 3
+    stages_hz, iterations_per_stage, version = (1.0, 2.0), 3, 1
     stiffness = np.linspace(1, 30, 40)
 
     def __init__(self, truth):
         self.truth = truth
 
-    def design_stage(self, max_hz, point):
+    def design_stage(self, max_hz, point, may_leap):
         return {"scale": max_hz}
 
     def enter_stage(self, design):
@@ -73,10 +73,33 @@ def run(method, limit, state=None, save=lambda stored: None):
     return state
 
 
-def test_an_update_is_kept_only_if_held_out_data_clearly_bear_it_out():
-    assert run(Bowl(0.1), 30).answer == pytest.approx(0.1, abs=0.005)
-    assert not run(Bowl(0.0), 30).answer.any()
-    assert not run(Bowl(0.06 + 0.3 * (-1) ** np.arange(40)), 30).answer.any()
+class LeapingBowl(Bowl):
+    """It would leap halfway, for ever."""
+
+    def design_stage(self, max_hz, point, may_leap):
+        return {"scale": max_hz, "is_leap": may_leap, "first_step": (0.1 - point) / 2}
+
+
+@pytest.mark.parametrize("method", [Bowl, LeapingBowl])
+def test_an_update_is_undone_if_held_out_data_clearly_speak_against_it(method):
+    assert run(method(0.1), 30).answer == pytest.approx(0.1, abs=0.005)
+    assert not run(method(0.0), 30).answer.any()
+    assert run(method(0.06 + 0.3 * (-1) ** np.arange(40)), 30).answer == pytest.approx(0.1, abs=0.005)
+
+
+def test_leaps_give_way_to_a_line_search():
+    assert run(LeapingBowl(0.1), 2).answer == pytest.approx(0.075)
+    ended = run(LeapingBowl(0.1), 30)
+    assert ended.leaps == 4 < ended.iteration
+
+
+def test_an_earlier_methods_open_stage_goes_on_from_its_model(caplog):
+    stopped, newer = run(Bowl(0.1), 1), Bowl(0.1)
+    reached, newer.version = stopped.answer.copy(), 2
+    stopped.design = {"unknown to the newer method": 1}
+    assert np.array_equal(run(newer, 1, stopped).answer, reached)
+    assert "goes on from its stored model" in caplog.text
+    assert run(newer, 30, stopped).answer == pytest.approx(0.1, abs=0.005)
 
 
 @pytest.mark.parametrize("pause", [1, 3, 4])

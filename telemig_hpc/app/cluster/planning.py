@@ -39,8 +39,8 @@ _USUAL_GROUP = 8
 _ELASTIC_MARGIN = 1.25
 # Loading the compiled kernels, and writing the results with their figures.
 _FIXED_S = 2.5
-# What inversions usually take: the last stage's rounds, a stage's iterations, and an iteration's passes.
-_LAST_STAGE_ROUNDS, _STAGE_ITERATIONS, _TRIALS = 2, 3, 1.3
+# What inversions take: a stage's iterations, an iteration's passes, and the master's ray fit of a line.
+_STAGE_ITERATIONS, _TRIALS, _RAY_FIT_S = 2, 1.5, 2.0
 
 
 class Forecast(NamedTuple):
@@ -154,35 +154,40 @@ def _scalar(
     settings, layout, events = choose(ranks, limit), problem.layout, len(problem.fields)
     tasks, spare = fitted_tasks(problem, settings, ranks, limit)
 
-    def passes(max_hz: float) -> Passes:
-        is_used = problem.frequency_weights(max_hz) > 0
-        used = [task for task in tasks if is_used[task.frequency]]
-        return forecast_passes(problem, settings, used, ranks, spare, timings)
+    def passes(migrated: Problem, max_hz: float) -> Passes:
+        is_used = migrated.frequency_weights(max_hz) > 0
+        every, room = (
+            (tasks, spare) if migrated is problem else fitted_tasks(migrated, settings, ranks, limit)
+        )
+        used = [task for task in every if is_used[task.frequency]]
+        return forecast_passes(migrated, settings, used, ranks, room, timings)
 
     whole, working = (
-        passes(layout.band.max_hz),
+        passes(problem, layout.band.max_hz),
         partial(working_bytes, layout, events, events_per_rank(tasks, settings), settings),
     )
-    kept = 0 if verb == "migrate" else whole.kept_bytes
+    stages = [passes(dry.setup.regions, max_hz) for max_hz in dry.setup.stages_hz] if verb == "invert" else []
+    kept = 0 if verb == "migrate" else (stages or [whole])[-1].kept_bytes
     peak = working(verb != "migrate") + kept + max(dry.held_bytes - INTERPRETER_BYTES, 0)
     ample = working() + reserve_bytes(layout) + kept
     seconds = _FIXED_S + dry.serial_s + dry.shared_s / min(ranks, events) + whole.forward_s
     longest_s = seconds = seconds + whole.adjoint_s * (verb == "gradient")
     if verb == "invert":
-        evaluations_s = [sum(passes(max_hz)[:2]) for max_hz in dry.setup.stages_hz]
-        usual_s, most_s = _inversion_seconds(evaluations_s, dry.setup.settings.inversion.max_iterations)
+        usual_s, most_s = _inversion_seconds(stages, dry.setup.settings.inversion.max_iterations)
         seconds, longest_s = seconds + usual_s, seconds + most_s
     solver = settings.backend, settings.method, settings.group_size or 1
     return Forecast(ranks, peak, ample, seconds, longest_s, *solver, bool(working() <= limit))
 
 
-def _inversion_seconds(evaluations_s: list[float], most: int) -> tuple[float, float]:
-    """The usual and the longest, from the seconds of one misfit and gradient in each stage."""
-    usual_s = 0.0
-    for number, evaluation_s in enumerate(evaluations_s[:-1] + evaluations_s[-1:] * _LAST_STAGE_ROUNDS):
-        if (iterations := min(_STAGE_ITERATIONS, most - number * _STAGE_ITERATIONS)) > 0:
-            usual_s += evaluation_s * (1 + _TRIALS * iterations)
-    return usual_s, max(usual_s, evaluations_s[-1] * most * (_TRIALS + 1 / _STAGE_ITERATIONS))
+def _inversion_seconds(stages: list[Passes], most: int) -> tuple[float, float]:
+    """The usual and the longest. A step by rays in each band opens the search, and one wave stage ends it."""
+    evaluation_s = stages[-1].forward_s + stages[-1].adjoint_s
+    usual_s = sum(stage.forward_s + _RAY_FIT_S for stage in stages[:most]) + stages[-1].forward_s + _RAY_FIT_S
+    if (iterations := min(_STAGE_ITERATIONS, most - len(stages))) > 0:
+        usual_s += _RAY_FIT_S + stages[-1].adjoint_s + evaluation_s * _TRIALS * iterations
+    return usual_s, max(
+        usual_s, most * (evaluation_s * _TRIALS + (evaluation_s + _RAY_FIT_S) / _STAGE_ITERATIONS)
+    )
 
 
 def _elastic_plan(dry: DryRun, problem: ElasticProblem, settings: SolverSettings) -> Plan:

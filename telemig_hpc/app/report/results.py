@@ -19,17 +19,19 @@ from telemig_hpc.data.model import Model, named_axes, read_model
 from telemig_hpc.data.rejections import Rejection
 from telemig_hpc.inversion.stages import HistoryRow
 from telemig_hpc.plotting import sections
+from telemig_hpc.plotting.crust import draw_crust
 from telemig_hpc.plotting.history import draw_history
 
 _GREY = "Grey marks what the records hardly light."
 CAPTIONS = {
+    "crust": "The Moho, and the mean speeds above it. Nothing is drawn where the records say nothing.",
     "image": "The stack over events, and each mode's own if there are several.",
     "overlay": f"The image over the model that it was made in. {_GREY}",
     "model": f"The model. {_GREY}",
     "update": f"The update. {_GREY}",
     "gathers": "Gathers at a few places.",
     "windows": "The windows that the last image offers, coloured by the pairs of fitted events in each.",
-    "history": "Each stage has its own windows and misfit. Held-out events have no part in the fit.",
+    "history": "Each stage has its own windows and misfit. Held-out source regions have no part in the fit.",
     "appraisal": f"The appraisal. {_GREY}",
     "kernel": "Where a rise in the parameter would raise (red) or lower (blue) one pair's misfit.",
     "gradient": "The misfit's gradient, before the splines smooth it.",
@@ -121,6 +123,13 @@ class Results:
             for path in self.paths.values()
             if path.suffix == ".png" and path.stem not in self._shown
         ]
+
+
+def crust(results: Results) -> list[str]:
+    if not (rows := results.rows("crust.csv")):
+        return []
+    columns = dict(zip(rows[0], results.numbers("crust.csv", tuple(rows[0])).T, strict=True))
+    return [results.figure("crust", draw_crust, columns), page.folded("crust.csv", _table(rows))]
 
 
 def images(results: Results, given: Model | None, verb: str) -> list[str]:

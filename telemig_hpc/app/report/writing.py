@@ -63,6 +63,7 @@ def write_report(folder: str | Path, *, inputs: bool = True) -> Path:
     if survey is not None:
         written.stations_km = np.column_stack([survey.station_x_km, survey.station_y_km])
     builders: dict[str, Callable[[], list[str]]] = {
+        "Crust": lambda: results.crust(written),
         "Image and model": lambda: results.images(written, model, record["verb"]),
         "Gathers": lambda: results.gathers(written),
         "Windows": lambda: results.windows(written),

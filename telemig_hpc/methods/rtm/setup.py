@@ -1,6 +1,7 @@
 """From a survey and a model to the problem that a scalar migration solves."""
 
 import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +13,7 @@ from telemig_hpc.imaging.layout import POINTS_PER_WAVELENGTH
 from telemig_hpc.imaging.models import ModelSource, load_model
 from telemig_hpc.imaging.plan import ImagingPlan, plan_imaging
 from telemig_hpc.methods.rtm.budget import MigrationWork
-from telemig_hpc.methods.rtm.fields import FieldOptions, event_field
+from telemig_hpc.methods.rtm.fields import EventField, FieldOptions, event_field
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.rtm.settings import MigrationSettings
 from telemig_hpc.parallel.context import Context
@@ -56,14 +57,27 @@ def build_problem(
     survey: Survey, plan: ImagingPlan, settings: MigrationSettings, context: Context
 ) -> Problem:
     """Separate every event into the fields that are launched from the datum."""
+    fields = process_events(survey, plan.model, partial(event_field, field_options(plan, settings)), context)
+    log_problem(survey, plan, fields)
+    return problem_of(plan, fields)
+
+
+def field_options(plan: ImagingPlan, settings: MigrationSettings) -> FieldOptions:
     layout = plan.layout
     legs = tuple(leg for of_wave in layout.legs.values() for leg in of_wave)
     separation = separation_options(
         settings.processing, layout.band, layout.longest_lag_s, plan.model.y_km is not None
     )
-    options = FieldOptions(separation, layout.frequencies_hz, legs, plan.near_surface)
-    fields = process_events(survey, plan.model, partial(event_field, options), context)
-    fields.sort(key=lambda field: abs(field.slowness_s_per_km[1]))
+    return FieldOptions(separation, layout.frequencies_hz, legs, plan.near_surface)
+
+
+def problem_of(plan: ImagingPlan, fields: Iterable[EventField]) -> Problem:
+    ordered = sorted(fields, key=lambda field: abs(field.slowness_s_per_km[1]))
+    return Problem(plan.near_surface.replaced, plan.layout, tuple(ordered), plan.near_surface.datum_km)
+
+
+def log_problem(survey: Survey, plan: ImagingPlan, fields: Sequence[EventField]) -> None:
+    layout = plan.layout
     log.info(
         "%d events on %d stations; %s; %d frequencies up to %.3g Hz; the finest grid is %s at %.2f km",
         len(fields),
@@ -75,4 +89,3 @@ def build_problem(
         layout.grids[0].spacing_km,
     )
     log.info("the typical source lasts %.0f s", np.median([field.source_duration_s for field in fields]))
-    return Problem(plan.near_surface.replaced, layout, tuple(fields), plan.near_surface.datum_km)

@@ -27,9 +27,12 @@ def event_weights(problem: Problem, images: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def stack_events(problem: Problem, images: np.ndarray, illumination: np.ndarray) -> Image:
-    """Divide (z, ..., x, mode, event) images by their illumination, and stack them."""
+def stack_events(
+    problem: Problem, images: np.ndarray, illumination: np.ndarray, is_stacked: np.ndarray | None = None
+) -> Image:
+    """Divide (z, ..., x, mode, event) images by their illumination, and stack all modes, or those given."""
     layout = problem.layout
+    is_stacked = np.ones(len(layout.modes), bool) if is_stacked is None else is_stacked
     wavelengths_km = problem.image_wavelengths_km(layout.band.max_hz)
     z_km, *lateral = layout.image_axes
     mute = ramp(z_km, problem.top_km, problem.top_km + wavelengths_km.min() / 2)
@@ -40,18 +43,19 @@ def stack_events(problem: Problem, images: np.ndarray, illumination: np.ndarray)
     scales = np.ones(1)
     if len(layout.modes) > 1:
         loudness = np.sqrt((stacks**2).mean(axis=tuple(range(stacks.ndim - 1))))
-        scales = loudness.mean() / np.maximum(loudness, _TINY) / len(layout.modes)
+        scales = loudness.mean() / np.maximum(loudness, _TINY) * is_stacked / is_stacked.sum()
     balanced = images.astype(np.float32) / np.sqrt(illumination**2 + np.float32(_FLOOR**2))
     by_event = np.einsum("...me,m->e...", balanced, scales.astype(np.float32)) * mute[..., 0].astype(
         np.float32
     )
+    semblance = _semblance((stacks * scales)[..., is_stacked], layout.image_axes, wavelengths_km.min())
     # The order of |p_y| means nothing to users.
     order = np.argsort([field.name for field in problem.fields], kind="stable")
     return Image(
         z_km=z_km,
         y_km=lateral[0] if len(lateral) > 1 else None,
         x_km=lateral[-1],
-        image=(stacks @ scales) * _semblance(stacks * scales, layout.image_axes, wavelengths_km.min()) ** 2,
+        image=(stacks @ scales) * semblance**2,
         events=tuple(problem.fields[event].name for event in order),
         event_images=by_event[order],
         modes=tuple(mode.name for mode in layout.modes),

@@ -104,6 +104,7 @@ class AnnihilatorMethod:
     """The unknowns are splines of the logarithm of speed. The misfit is in km²."""
 
     iterations_per_stage = 6
+    version = 1
     # Waves see some of what rays miss, so the preconditioner is damped this much more than the objective.
     _CAUTION = 4.0
 
@@ -113,7 +114,7 @@ class AnnihilatorMethod:
         self.fit = Fit(np.nan, np.zeros(0))
         self._roughness = problem.field.roughness([problem.layout.wavelength_km] * 2)
 
-    def design_stage(self, max_hz: float, point: np.ndarray) -> dict[str, Any] | None:
+    def design_stage(self, max_hz: float, point: np.ndarray, may_leap: bool) -> dict[str, Any] | None:
         self._measure_about(max_hz, point)
         if not self._measure.mask.any():
             return None

@@ -18,25 +18,25 @@ def cell_pattern(
     """Cosine cells that peak at ±1, or the central one alone. All is in the order of `axes`."""
     cells = [(axis - at) / size for axis, at, size in zip(axes, centre_km, cell_km, strict=True)]
     return reduce(
-        np.multiply.outer, [ramp(abs(own), 1.0, 0) if is_spike else np.cos(np.pi * own) for own in cells]
+        np.multiply.outer, [ramp(abs(at), 1.0, 0) if is_spike else np.cos(np.pi * at) for at in cells]
     )
 
 
 def without_pattern(model: Model, axes: Sequence[np.ndarray], pattern: np.ndarray, of_ratio: bool) -> Model:
     """The model that needs `pattern` added to ln Vp, or to ln(Vp/Vs), to become `model` again."""
-    own = {name: model.sample(values, axes) for name, values in model.properties.items()}
+    properties = {name: model.sample(values, axes) for name, values in model.properties.items()}
     factor, shear = np.exp(-pattern), model.sample(model.shear_speeds_km_s, axes)
     if of_ratio:
-        own["vs_km_s"] = np.minimum(shear / factor, own["vp_km_s"] / 1.05)
+        properties["vs_km_s"] = np.minimum(shear / factor, properties["vp_km_s"] / 1.05)
     else:
-        own |= {"vp_km_s": own["vp_km_s"] * factor, "vs_km_s": shear * factor}
-    return model_on(axes, **own)
+        properties |= {"vp_km_s": properties["vp_km_s"] * factor, "vs_km_s": shear * factor}
+    return model_on(axes, **properties)
 
 
 def recovery(pattern: np.ndarray, recovered: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """The weighted correlation of the two, and the share of the pattern's amplitude that comes back."""
     product, wanted, found = (
-        float(np.sum(weights * own)) for own in (pattern * recovered, pattern**2, recovered**2)
+        float(np.sum(weights * term)) for term in (pattern * recovered, pattern**2, recovered**2)
     )
     return product / (np.sqrt(wanted * found) or 1), product / (wanted or 1)
 

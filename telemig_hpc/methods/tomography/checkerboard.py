@@ -22,7 +22,7 @@ _KNOTS_PER_CELL = 4
 
 def solve_checkerboard(setup: TomographySetup[CheckerboardTestSettings], context: Context) -> Image:
     """The image in the given model, with the pattern that was taken out and what the records put back."""
-    settings, problem = setup.settings.checkerboard, setup.problem
+    settings, problem = setup.settings.checkerboard, setup.regions
     tested = list(PARAMETERS).index(settings.parameter)
     pattern_on = checked_pattern(setup, context)
     tomography = start_evaluators(setup, context)
@@ -34,7 +34,7 @@ def solve_checkerboard(setup: TomographySetup[CheckerboardTestSettings], context
     plain, patterned = invert_each(setup, problems, context)
     pattern, recovered = pattern_on(problem.layout.image_axes), patterned - plain
 
-    image = start_image(tomography)
+    image = start_image(tomography, context)
     assert image.illumination is not None
     scores = recovery(pattern, recovered[tested], image.illumination)
     context.notes["recovery_correlation"], context.notes["recovery_amplitude"] = scores

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from telemig_hpc.methods.tomography.windows import PADDED_LENGTH, SAMPLES_PER_WAVELENGTH, TAPER
+from telemig_hpc.methods.tomography.windows import PADDED_LENGTH, SAMPLES_PER_WAVELENGTH, TAPER, WAVENUMBERS
 
 # The width σ of the lag weighting, in wavelengths.
 _WIDTH = 0.2
@@ -43,8 +43,8 @@ class CorrelationPower:
         self._total = self._powers @ self._powers.swapaxes(1, 2) / PADDED_LENGTH**taper.ndim + _DARK
         self._ratios = self._near / self._total
         if normalised:
-            own = np.sqrt(np.einsum("wii->wi", self._ratios))
-            self._ratios = self._ratios / (own[:, :, None] * own[:, None])
+            alone = np.sqrt(np.einsum("wii->wi", self._ratios))
+            self._ratios = self._ratios / (alone[:, :, None] * alone[:, None])
         self.misfits = 1 - self._ratios
 
     def slopes(self, weights: np.ndarray) -> np.ndarray:
@@ -72,9 +72,13 @@ def _lag_weights(is_patch: bool, stretches: np.ndarray | None) -> tuple[int, np.
     return reach, np.exp(-((lags.reshape(-1, 1, 1) / widths) ** 2))
 
 
-def shifted(traces: np.ndarray, wavelengths: float) -> np.ndarray:
-    """Traces moved down by a small part of a wavelength. The taper hides what happens at their ends."""
-    phases = np.exp(-2j * np.pi * fft.rfftfreq(PADDED_LENGTH) * wavelengths * SAMPLES_PER_WAVELENGTH)
+def shifted(traces: np.ndarray, wavelengths: float | np.ndarray, as_slope: bool = False) -> np.ndarray:
+    """Traces moved down by a small part of a wavelength, or the derivative with respect to that move.
+
+    The taper hides what happens at their ends.
+    """
+    turns = -2j * np.pi * WAVENUMBERS
+    phases = np.exp(turns * wavelengths) * (turns if as_slope else 1)
     return fft.irfft(fft.rfft(traces, PADDED_LENGTH) * phases, PADDED_LENGTH)[..., : len(TAPER)]
 
 

@@ -44,8 +44,9 @@ def choose_stages_hz(layout: Layout, settings: TomographySettings, context: Cont
     lowest_hz = max(layout.frequencies_hz[:6].max(), 2 * layout.band.min_hz)
     check_stages(settings.inversion, lowest_hz, settings.band.max_hz or np.inf)
     early_hz = EARLY_STAGE * layout.band.max_hz
-    early = [early_hz] if early_hz >= lowest_hz else []
-    stages_hz = tuple(min(own, layout.band.max_hz) for own in given or (*early, layout.band.max_hz))
+    # A lone mode could skip a cycle. Several are tracked together, and a narrower band only blurs them.
+    early = [early_hz] if early_hz >= lowest_hz and len(layout.modes) == 1 else []
+    stages_hz = tuple(min(top_hz, layout.band.max_hz) for top_hz in given or (*early, layout.band.max_hz))
     context.derived["inversion.stages_hz"] = stages_hz
     return stages_hz
 
@@ -73,7 +74,7 @@ def choose_update(problem: Problem, settings: InversionSettings, context: Contex
     # By default, a volume that would have too many knots gets them farther apart sideways.
     for widening in 1.05 ** np.arange(100 if is_volume and not settings.spline_x_km else 1):
         down_km, along_km = (
-            float(f"{own * wavelength_km:.2g}") for own in np.multiply(_SPACINGS, (1, widening))
+            float(f"{count * wavelength_km:.2g}") for count in np.multiply(_SPACINGS, (1, widening))
         )
         along_km = settings.spline_x_km or along_km
         spacings_km = {

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from telemig_hpc.inversion.stages import Fit
 from telemig_hpc.methods.rtm.migration import Migration
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.tomography.lags import Lags, by_cut
-from telemig_hpc.methods.tomography.misfit import window_misfit
+from telemig_hpc.methods.tomography.misfit import Misfit, window_misfit
 from telemig_hpc.methods.tomography.update import GridUpdate, Update
 from telemig_hpc.methods.tomography.windows import OFFSETS, Windows, cut_traces, spread_traces
 from telemig_hpc.parallel.communicator import Communicator
@@ -64,15 +63,18 @@ class Evaluator:
         self._migrated = point.tobytes(), self._problem.layout.band.max_hz
         return self._images, illumination
 
-    def set_windows(self, windows: Windows, curvatures: np.ndarray, max_hz: float, normalised: bool) -> None:
+    def set_windows(
+        self, windows: Windows, max_hz: float, normalised: bool, references: np.ndarray | None = None
+    ) -> None:
+        """`references` are as in `window_misfit`."""
+        self._references = references
         layout = self._problem.layout
-        self._windows, self._curvatures = windows, curvatures
-        self._max_hz, self._normalised = max_hz, normalised
+        self._windows, self._max_hz, self._normalised = windows, max_hz, normalised
         self._cuts = self._lags.cuts(windows, layout.image_axes)
         self._extraction = self._cuts.extraction(layout.image_axes, len(layout.modes))
         self._stretches = self._lags.stretches(self._problem, max_hz)
 
-    def fit(self, point: np.ndarray) -> Fit:
+    def fit(self, point: np.ndarray) -> Misfit:
         self._migrate(point, self._max_hz)
         events = self._events
         traces = np.zeros((*self._cuts.fitted.shape, len(OFFSETS)))
@@ -80,20 +82,15 @@ class Evaluator:
             traces[:, events] = self._cuts.corrected(
                 cut_traces(self._extraction, self._images[..., events]), events
             )
-        misfit = window_misfit(
-            self._communicator,
-            self._windows,
-            self._curvatures,
-            self._lags.gathered(traces),
-            self._normalised,
-            self._stretches,
+        traces = self._lags.gathered(traces)
+        misfit, self._slopes = window_misfit(
+            self._communicator, self._windows, traces, self._normalised, self._stretches, self._references
         )
-        self._slopes = misfit.slopes
-        return Fit(misfit.value, misfit.held_out[self._windows.held_out > 0])
+        return misfit
 
-    def gradient(self, trace_slopes: np.ndarray | None = None) -> np.ndarray:
-        """Of the last `fit`, or of any function of the last migration's traces, given its slopes."""
-        slopes = by_cut(self._slopes if trace_slopes is None else trace_slopes)
+    def gradient(self, by_peaks: np.ndarray) -> np.ndarray:
+        """Of the last `fit`'s value plus a function of its peaks, given that function's slopes."""
+        slopes = by_cut(self._slopes.total(by_peaks))
         slopes = self._cuts.corrected(slopes, adjoint=True).swapaxes(1, 2)
         shape = self._problem.images_shape[:-1]
 
@@ -112,7 +109,7 @@ class Evaluator:
                 sinc_interpolation(*axes, 3) for axes in zip(grid.axes, layout.image_axes, strict=True)
             ]
             parts.append(
-                apply_along(matrices, gradients, 1) / math.prod(own[1] - own[0] for own in grid.axes)
+                apply_along(matrices, gradients, 1) / math.prod(axis[1] - axis[0] for axis in grid.axes)
             )
         return self._communicator.sum(np.sum(parts, axis=0))
 

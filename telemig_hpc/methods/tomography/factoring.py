@@ -1,4 +1,4 @@
-"""Solving with the positive definite matrices that act on an update's coefficients."""
+"""Solving with the positive definite matrices of the ray fit."""
 
 from collections.abc import Callable
 
@@ -10,24 +10,43 @@ from scipy.sparse.linalg import splu
 MOST_DENSE_UNKNOWNS = 24_000
 # Keeps rounding from making a matrix indefinite, where the prior weighs next to nothing.
 _RIDGE = 1e-12
+Inverse = Callable[[np.ndarray], np.ndarray]
 
 
-def factored(matrix: sparse.sparray, shape: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
-    """The inverse, as a function. The unknowns are a flattened array of `shape`: (parameter, z, ..., x).
+def factored(matrix: sparse.sparray, places_km: np.ndarray) -> Inverse:
+    """The inverse, as a function of a vector or of (unknown, column) blocks.
 
-    Rays reach through all depths but only so far sideways. With the longest lateral axis outermost, the
-    matrix is thus a well-filled band, which LAPACK factors many times faster than a sparse solver does.
+    `places_km` say where each unknown lies along the longest lateral axis, and are NaN for those that act
+    everywhere. Rays reach through all depths but only so far sideways. In order of place, the matrix is thus
+    a well-filled band with a narrow border, which LAPACK factors many times faster than a sparse solver does.
     """
-    lateral = sorted(range(2, len(shape)), key=lambda axis: -shape[axis])
-    order = np.arange(matrix.shape[0]).reshape(shape).transpose(*lateral, 1, 0).ravel()
-    places, entries = np.argsort(order).astype(np.int32), sparse.coo_array(matrix)
-    columns = places[entries.col]
-    offsets = places[entries.row] - columns
-    if (int(offsets.max()) + 1) * len(order) > MOST_DENSE_UNKNOWNS**2:
+    matrix = sparse.csr_array(matrix)
+    order = np.argsort(places_km, kind="stable")
+    inner, border = np.split(order, [np.isfinite(places_km).sum()])
+    if not len(inner):
+        inner, border = border, inner
+    solve_inner = _banded(matrix[inner][:, inner])
+    coupling = matrix[border][:, inner].toarray()
+    reduced = solve_inner(coupling.T) if len(border) else coupling.T
+    corner = np.linalg.inv(matrix[border][:, border].toarray() - coupling @ reduced)
+
+    def solve(right: np.ndarray) -> np.ndarray:
+        solution = np.empty(right.shape)
+        solution[border] = corner @ (right[border] - reduced.T @ right[inner])
+        solution[inner] = solve_inner(right[inner]) - reduced @ solution[border]
+        return solution
+
+    return solve
+
+
+def _banded(matrix: sparse.csr_array) -> Inverse:
+    entries = sparse.coo_array(matrix)
+    offsets = entries.row - entries.col
+    if (int(offsets.max()) + 1) * matrix.shape[0] > 1.2 * MOST_DENSE_UNKNOWNS**2:
         options = {"SymmetricMode": True}
         return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-    band, is_lower = np.zeros((offsets.max() + 1, len(order)), order="F"), offsets >= 0
-    band[offsets[is_lower], columns[is_lower]] = entries.data[is_lower]
+    band, is_lower = np.zeros((offsets.max() + 1, matrix.shape[0]), order="F"), offsets >= 0
+    band[offsets[is_lower], entries.col[is_lower]] = entries.data[is_lower]
     band[0] *= 1 + _RIDGE
     factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-    return lambda vector: linalg.cho_solve_banded((factor, True), vector[order], check_finite=False)[places]
+    return lambda right: linalg.cho_solve_banded((factor, True), right, check_finite=False)

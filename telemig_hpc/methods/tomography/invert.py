@@ -9,10 +9,12 @@ from telemig_hpc.data.image import Image
 from telemig_hpc.inversion.iteration import iterate
 from telemig_hpc.inversion.stages import State
 from telemig_hpc.methods.rtm.stack import stack_events
+from telemig_hpc.methods.tomography.crust import Posterior, empty_crust, places_under_array
 from telemig_hpc.methods.tomography.evaluator import Evaluator
 from telemig_hpc.methods.tomography.results import InversionResult, evidence_of
 from telemig_hpc.methods.tomography.settings import TomographySettings
-from telemig_hpc.methods.tomography.setup import Tomography, TomographySetup, start_tomography
+from telemig_hpc.methods.tomography.setup import Tomography, TomographySetup, event_image, start_tomography
+from telemig_hpc.methods.tomography.verdict import quantity_verdicts, undetermined_verdicts
 from telemig_hpc.parallel.context import Context
 
 log = logging.getLogger(__name__)
@@ -20,22 +22,42 @@ log = logging.getLogger(__name__)
 
 def solve_inversion(setup: TomographySetup[TomographySettings], context: Context) -> InversionResult:
     """Fit the splines stage by stage (Burdick et al. 2014), and migrate in the model that they give."""
-    tomography, problem, settings = start_tomography(setup, context), setup.problem, setup.settings.inversion
+    tomography, settings = start_tomography(setup.by_regions(), context), setup.settings.inversion
+    problem, update, method = tomography.problem, setup.update, tomography.method
+    log.info("%d events come from %d source regions", len(setup.problem.fields), len(problem.fields))
     if settings.max_iterations and "start_image" in context.listeners:
         context.publish("start_image", _start_image(tomography))
-    method = tomography.method
-    state = iterate(method, setup.update.size, settings, context)
-    images, illumination = tomography.evaluator.call(Evaluator.illuminated_images, state.answer, False)
-    windows, _, modes = method.pick(images, problem.layout.band.max_hz)
-    verdict = context.notes["verdict"] = _verdict(state, bool(method.is_held_out.any()))
-    (log.info if state.answer.any() else log.warning)("%s", verdict)
+    state = iterate(method, update.size, settings, context)
+    max_hz, model = problem.layout.band.max_hz, update.model(state.answer, setup.model, problem.model)
+    picks = method.pick(tomography.evaluator.call(Evaluator.images, state.answer, max_hz), max_hz)
+    places_km = picks.moho.places_km
+    crust, errors = empty_crust(places_km[places_under_array(problem, places_km)]), {}
+    verdicts = undetermined_verdicts()
+    if len(picks.windows):
+        ray_fit = method.fit_rays(picks, state.answer)
+        posterior = Posterior(problem, update, ray_fit)
+        crust, errors = posterior.crust(model, setup.stations_km), posterior.model_errors(model)
+        verdicts = quantity_verdicts(crust, ray_fit)
+    verdict = "; ".join([*_why_kept(state), *verdicts.values()])
+    context.notes |= {"verdict": verdict} | {f"verdict_{name}": text for name, text in verdicts.items()}
+    for text in _why_kept(state):
+        log.warning("%s", text)
+    for text in verdicts.values():
+        log.info("%s", text)
+    # A mode that shows no reflector would only add its noise to the composite.
+    is_used = np.array([mode.is_coherent for mode in picks.evidence])
     return InversionResult(
-        model=setup.update.model(state.answer, setup.model, problem.model),
-        image=stack_events(problem, images, illumination),
+        model=model,
+        image=event_image(
+            tomography, setup.problem, state.answer, context, is_used if is_used.any() else None
+        ),
         history=state.rows,
         start=setup.model,
-        evidence=evidence_of(problem, windows, modes),
+        evidence=evidence_of(problem, picks.windows, picks.evidence),
         verdict=verdict,
+        verdicts=verdicts,
+        crust=crust,
+        errors=errors,
     )
 
 
@@ -47,13 +69,12 @@ def _start_image(tomography: Tomography) -> Image:
     return replace(image, illumination=None)
 
 
-def _verdict(state: State, is_checked: bool) -> str:
+def _why_kept(state: State) -> list[str]:
+    """Why the result is the starting model, if it is."""
     if np.any(state.answer):
-        return (
-            "the held-out events support the update" if is_checked else "no held-out event checks the update"
-        )
+        return []
     if state.iteration:
-        return "the held-out events do not support an update, so the starting model is kept"
-    if state.is_converged:
-        return "the windows are too few or too incoherent to fit, so the starting model is kept"
-    return "no iteration was made, so the starting model is kept"
+        return ["the held-out source regions speak against an update, so the starting model is kept"]
+    if state.is_converged and not len(state.history):
+        return ["the windows are too few or too incoherent to fit, so the starting model is kept"]
+    return ["no iteration was made, so the starting model is kept"]

@@ -50,7 +50,7 @@ def choose_pair(
     images, illumination = tomography.evaluator.call(
         Evaluator.illuminated_images, np.zeros(tomography.update.size), True
     )
-    windows = tomography.method.pick(images, problem.layout.band.max_hz)[0]
+    windows = tomography.method.pick(images, problem.layout.band.max_hz).windows
     if settings.mode:
         windows = windows.select(windows.mode == modes.index(settings.mode))
     if not len(windows) or len(names) < 2:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telemig_hpc.methods.tomography.correlation import CorrelationPower
+from telemig_hpc.methods.tomography.correlation import CorrelationPower, shifted
+from telemig_hpc.methods.tomography.shifts import TraceShifts, by_trace
 from telemig_hpc.methods.tomography.windows import OFFSETS, Windows
 from telemig_hpc.numerics.tapers import ramp
 from telemig_hpc.parallel.communicator import Communicator
@@ -15,49 +16,85 @@ _MOST_PAIRED = 64
 _WINDOWS_AT_ONCE = 64
 # A peak's depth is the centroid of this power of it, which leaves side lobes and noise little say.
 _SHARPNESS = 4
-_FLAT_TOP = ramp(abs(OFFSETS), 1.0, 0.6)
+_FLAT_TOP = ramp(abs(OFFSETS), 0.7, 0.4)
 
 
 class Misfit(NamedTuple):
-    """`held_out` is (window, event): the terms of the held-out events' misfit. `slopes` is ∂value/∂traces."""
+    """`value` compares events within modes, and `held_out` has the held-out (window, event) terms.
+
+    `peaks_km` is the depth of each window's stack, by which modes are compared.
+    """
 
     value: float
     held_out: np.ndarray
-    slopes: np.ndarray
+    peaks_km: np.ndarray
+
+
+class MisfitSlopes(NamedTuple):
+    """The derivatives of the value, and of each window's peak, with respect to the traces."""
+
+    of_value: np.ndarray
+    of_peaks: np.ndarray
+
+    def total(self, by_peaks: np.ndarray) -> np.ndarray:
+        """Of the value plus any function of the peaks, given that function's slopes."""
+        return self.of_value + (self.of_peaks.T * by_peaks).T
 
 
 def window_misfit(
     communicator: Communicator,
     windows: Windows,
-    curvatures: np.ndarray,
     traces: np.ndarray,
     normalised: bool,
     stretches: np.ndarray | None = None,
-) -> Misfit:
+    references: np.ndarray | None = None,
+) -> tuple[Misfit, MisfitSlopes]:
     """From each rank's part of the (window, event, offset) traces. Each rank works on its share of windows.
 
-    `curvatures` are what a depth difference of 1 km costs in each window. Every rank gets the same result.
-    The traces may have columns, and the events `stretches`, as `Lags` gives them.
+    Every rank gets the same result. The traces may have columns, and the events `stretches`, as `Lags` gives
+    them. With `references`, it is the misfit of those, moved as the traces have moved from them.
     """
     counts = equal_shares(len(windows), communicator.size)
     first = sum(counts[: communicator.rank])
-    own = slice(first, first + counts[communicator.rank])
-    mine, traces = windows.select(own), communicator.sum_and_deal(traces, counts)
-    values, held_out, slopes = within_modes(mine, traces, normalised, stretches)
-    traces, own_slopes = (array[:, :, 0] if array.ndim == 4 else array for array in (traces, slopes))
-    value, held_out = communicator.join(values, counts).sum(), communicator.join(held_out, counts)
-    if len(np.unique(windows.group)) < len(windows):
-        stiffness = 2 * windows.weight * curvatures
-        depths, by_stack = peak_depths(mine, traces, mine.fitted)
-        apart = from_group_mean(windows, stiffness, communicator.join(depths, counts))
-        value += stiffness @ apart**2
-        by_stack *= 2 * (stiffness * apart)[own, None]
-        own_slopes += mine.fitted[..., None] * by_stack[:, None]
-        depths = communicator.join(peak_depths(mine, traces, mine.held_out)[0], counts)
-        # A group's disagreement belongs to all of its windows alike.
-        costs = np.bincount(windows.group, stiffness * from_group_mean(windows, stiffness, depths) ** 2)
-        held_out += (costs / np.bincount(windows.group))[windows.group, None] * windows.held_out
-    return Misfit(float(value), held_out, communicator.join(slopes, counts))
+    share = slice(first, first + counts[communicator.rank])
+    mine, traces = windows.select(share), communicator.sum_and_deal(traces, counts)
+    if references is None:
+        parts = _of_traces(mine, traces, normalised, stretches)
+    else:
+        parts = _of_shifts(mine, references[share], traces, stretches)
+    values, held_out, peaks_km, *slopes = (communicator.join(part, counts) for part in parts)
+    return Misfit(float(values.sum()), held_out, peaks_km), MisfitSlopes(*slopes)
+
+
+def _of_traces(
+    windows: Windows, traces: np.ndarray, normalised: bool, stretches: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
+    values, held_out, slopes = within_modes(windows, traces, normalised, stretches)
+    peaks_km, by_stack = peak_depths(windows, _along_dip(traces), windows.fitted)
+    of_peaks = np.zeros(traces.shape)
+    _along_dip(of_peaks)[:] = windows.fitted[..., None] * by_stack[:, None]
+    return values, held_out, peaks_km, slopes, of_peaks
+
+
+def _of_shifts(
+    windows: Windows, references: np.ndarray, traces: np.ndarray, stretches: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
+    measured = TraceShifts(references, windows.fitted)
+    shifts = measured.measure(traces)
+    shares = windows.fitted.reshape(shifts.shape)
+    common = (shares * shifts).sum(axis=1, keepdims=True)
+    values, held_out, slopes = within_modes(windows, shifted(references, shifts - common), True, stretches)
+    by_shifts = by_trace(slopes * shifted(references, shifts - common, as_slope=True))
+    by_shifts -= shares * by_shifts.sum(axis=1, keepdims=True)
+    peaks_km = peak_depths(windows, _along_dip(references), windows.fitted)[0]
+    peaks_km += windows.wavelength_km * common.ravel()
+    of_peaks = measured.adjoint((shares.T * windows.wavelength_km).T)
+    return values, held_out, peaks_km, measured.adjoint(by_shifts), of_peaks
+
+
+def _along_dip(traces: np.ndarray) -> np.ndarray:
+    """Each window's own trace, without any patch."""
+    return traces[:, :, 0] if traces.ndim == 4 else traces
 
 
 def peak_depths(windows: Windows, traces: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,9 +108,11 @@ def peak_depths(windows: Windows, traces: np.ndarray, weights: np.ndarray) -> tu
     return depths, (windows.sign * windows.wavelength_km)[:, None] * slopes
 
 
-def from_group_mean(windows: Windows, weights: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    totals, sums = np.bincount(windows.group, weights), np.bincount(windows.group, weights * depths)
-    return depths - sums[windows.group] / np.maximum(totals[windows.group], 1e-300)
+def between_modes(windows: Windows, stiffness: np.ndarray, peaks_km: np.ndarray) -> tuple[float, np.ndarray]:
+    """Σ stiffness (depth - its group's mean)², and its slopes."""
+    totals, sums = np.bincount(windows.group, stiffness), np.bincount(windows.group, stiffness * peaks_km)
+    apart_km = peaks_km - sums[windows.group] / np.maximum(totals[windows.group], 1e-300)
+    return float(stiffness @ apart_km**2), 2 * stiffness * apart_km
 
 
 def within_modes(
@@ -87,8 +126,8 @@ def within_modes(
     for first in range(0, len(windows), at_once):
         some = slice(first, first + at_once)
         for events in (slice(start, None, sets) for start in range(sets)):
-            own = None if stretches is None else stretches[events]
-            power = CorrelationPower(traces[some, events, patch], normalised, own)
+            widths = None if stretches is None else stretches[events]
+            power = CorrelationPower(traces[some, events, patch], normalised, widths)
             fitted, weight = windows.fitted[some, events], sets * windows.weight[some, None]
             pairs = (weight * fitted)[:, :, None] * fitted[:, None]
             np.einsum("wii->wi", pairs)[:] = 0

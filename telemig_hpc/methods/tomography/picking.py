@@ -1,43 +1,41 @@
-"""Choosing windows: strong, coherent peaks of the stacked images, and where modes agree if there are several.
+"""From horizons to windows, each weighted by how far it stands out of what surrounds it.
 
-Held-out events have no say in the choice. They then show whether what was chosen is real.
+Held-out regions have no say in the choice. They then show whether what was chosen is real.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.rtm.stack import event_weights
 from telemig_hpc.methods.tomography.aperture import aperture_phases
-from telemig_hpc.methods.tomography.grouping import group_windows
-from telemig_hpc.methods.tomography.peaks import envelopes, prominent_peaks
+from telemig_hpc.methods.tomography.horizons import Horizon, Tracker
 from telemig_hpc.methods.tomography.rays import WindowRays
+from telemig_hpc.methods.tomography.slownesses import region_shares
 from telemig_hpc.methods.tomography.windows import TAPER, Windows
+from telemig_hpc.numerics.splines import SplineAxis, kronecker_by_rows
 
-# Against the mode's strong reflectors: the weakest peak taken, and the one that gets half weight.
-_WEAKEST, _HALF_WEIGHT = 0.15, 0.4
-# The mean correlation between events below which a window is dropped.
-_LEAST_COHERENCE = 0.3
-# What the source leaves behind reaches this many periods past its end.
-_SOURCE_TAIL = 1.0
-_STEEPEST_DIP = 1.0
-# Between windows sideways, against the finest detail in depth.
-_SPACING = 1.5
-_STANDING_OUT = 0.3
-# Strong reflectors fill at least this share of each lateral axis.
-_STRONG_SHARE = 0.25
-# Held-out events must correlate this well with a mode's stacks, and by this many standard errors.
-_LEAST_CONFIRMATION, _SIGNIFICANT = 0.2, 4.0
+# Windows lie on every so many of the tracker's columns, and each averages this many of those to either side.
+_STRIDE, _HALF_WIDTH = 2, 3.0
+# The mean score of the best path through noise, and the least clarity that is worth a window.
+_NOISE_SCORE, _LEAST_CLARITY = 1.0, 0.1
+# No trace is taken to be cleaner than this share of its power.
+_LEAST_NOISE = 0.25
+# Scores and correlations are averaged along a horizon over this many windows.
+_POOLED = 1.5
+# Held-out regions reject a mode whose stacks they correlate with by less than this.
+_LEAST_CONFIRMATION = 0.1
 
 
 class ModeEvidence(NamedTuple):
-    """`coherence` is the mean correlation between fitted events, over all the mode's strong peaks.
+    """`peaks` are the lit places on the mode's horizons, and `windows` those where it stands out.
 
-    `confirmation` is that between held-out events and the stack in the coherent windows; NaN if untested.
+    `coherence` is the mean correlation of fitted events with the others' stack, and `confirmation` that of
+    held-out events; NaN if untested.
     """
 
     mode: str
@@ -49,168 +47,182 @@ class ModeEvidence(NamedTuple):
 
     def describe(self) -> str:
         if not self.peaks:
-            return f"{self.mode} has no strong peak that is well lit and clear of the source pulses"
-        checked = "" if np.isnan(self.confirmation) else f", {self.confirmation:.2f} for held-out events"
-        fault = "too few of them agree with other modes" if self.is_coherent else "too incoherent to use"
-        verdict = "" if self.windows else f": {fault}"
-        counts = f"{self.windows} windows on {self.peaks} peaks"
+            return f"{self.mode} has no horizon that is well lit"
+        checked = "" if np.isnan(self.confirmation) else f", {self.confirmation:.2f} for held-out regions"
+        verdict = "" if self.windows else ": too incoherent to use"
+        counts = f"{self.windows} windows on {self.peaks} places"
         return f"{self.mode} has {counts}; coherence {self.coherence:.2f}{checked}{verdict}"
+
+
+@dataclass(frozen=True)
+class Moho:
+    """The Moho on the windows' columns, which are the first groups. `is_seen` is where windows are near."""
+
+    axes: tuple[np.ndarray, ...]
+    depths_km: np.ndarray
+    is_seen: np.ndarray
+
+    @property
+    def places_km(self) -> np.ndarray:
+        """(column, lateral axis)."""
+        return np.reshape(np.meshgrid(*self.axes, indexing="ij"), (len(self.axes), -1)).T
+
+    def interpolation(self, places_km: np.ndarray) -> sparse.csr_array:
+        """From the columns to (place, lateral axis) places."""
+        axes = [SplineAxis(axis[0], axis[-1], len(axis) - 1, 1) for axis in self.axes]
+        return reduce(
+            kronecker_by_rows, (axis.matrix(at) for axis, at in zip(axes, places_km.T, strict=True))
+        )
+
+    def to_checkpoint(self) -> dict[str, Any]:
+        return {"places_km": self.places_km, "depths_km": self.depths_km, "is_seen": self.is_seen}
+
+    @classmethod
+    def from_checkpoint(cls, stored: dict[str, Any]) -> "Moho":
+        return cls(tuple(map(np.unique, stored["places_km"].T)), stored["depths_km"], stored["is_seen"])
+
+
+class TrackedWindows(NamedTuple):
+    """`traces` are the windows' (window, event, offset) traces."""
+
+    windows: Windows
+    traces: np.ndarray
+    moho: Moho
+    evidence: list[ModeEvidence]
 
 
 def pick_windows(
     problem: Problem, images: np.ndarray, max_hz: float, is_held_out: np.ndarray
-) -> tuple[Windows, list[ModeEvidence]]:
+) -> TrackedWindows:
     """Windows for (z, ..., x, mode, event) images that were made with frequencies up to `max_hz`."""
-    layout = problem.layout
-    windows, strengths = _peaks(problem, images, max_hz, is_held_out)
-    coherence = confirmation = np.zeros(0)
-    if len(windows):
-        rays = WindowRays(problem, windows)
-        coverage = rays.coverage()
-        if problem.is_volume:
-            windows = replace(windows, phases=aperture_phases(problem, windows, rays, coverage > 0))
-        traces = windows.traces(layout.image_axes, images)
-        windows, coherence, confirmation = _weighed(windows, traces, coverage, is_held_out)
-    weight = windows.weight * np.maximum(coherence, 0) ** 2 * strengths**2 / (strengths**2 + _HALF_WEIGHT**2)
-    is_lit, is_kept = windows.weight > 0, (windows.weight > 0) & (coherence >= _LEAST_COHERENCE)
-    evidence = []
-    for number, mode in enumerate(layout.modes):
-        peaks, own = is_lit & (windows.mode == number), is_kept & (windows.mode == number)
-        typical = float(np.average(coherence[peaks], weights=strengths[peaks] ** 2)) if peaks.any() else 0.0
-        tested = own & windows.held_out.any(axis=1)
-        confirmed = (
-            float(np.average(confirmation[tested], weights=weight[tested])) if tested.any() else np.nan
-        )
-        terms = (weight * confirmation)[tested]
-        # With few windows the statistic cannot reach its usual threshold, however good they are.
-        threshold = min(_SIGNIFICANT, 0.6 * np.sqrt(len(terms))) * np.linalg.norm(terms)
-        is_coherent = own.any() and (
-            not is_held_out.any() or (confirmed >= _LEAST_CONFIRMATION and terms.sum() > threshold)
-        )
-        is_kept[own] = is_coherent
-        evidence.append(ModeEvidence(mode.name, int(peaks.sum()), 0, typical, confirmed, bool(is_coherent)))
-    windows = replace(windows, weight=weight).select(is_kept)
-    windows = group_windows(problem, windows)
-    counts = np.bincount(windows.mode, minlength=len(layout.modes)).tolist()
-    evidence = [own._replace(windows=count) for own, count in zip(evidence, counts, strict=True)]
-    return replace(windows, weight=windows.weight / (windows.weight.sum() or 1)), evidence
-
-
-def _peaks(
-    problem: Problem, images: np.ndarray, max_hz: float, is_held_out: np.ndarray
-) -> tuple[Windows, np.ndarray]:
-    """Windows on the peaks of each mode's envelope, with the stack's sign, and their relative strengths."""
-    z_km, *lateral = axes = problem.layout.image_axes
-    steps = np.array([axis[1] - axis[0] for axis in axes])
-    wavelengths = problem.image_wavelengths_km(max_hz)
-    spacing_km = _SPACING * problem.finest_detail_km(max_hz)
-    strides = [max(round(spacing_km / step), 1) for step in steps[1:]]
-    places = np.meshgrid(*(axis[::own] for axis, own in zip(lateral, strides, strict=True)), indexing="ij")
-    places_km = np.reshape(places, (len(lateral), -1)).T
-    weights = event_weights(problem, images) * ~is_held_out
-    found = []
-    for number, (mode, wavelength) in enumerate(zip(problem.layout.modes, wavelengths, strict=True)):
-        widths = np.r_[0, spacing_km / 4 / steps[1:]]
-        stack = ndimage.gaussian_filter(images[..., number, :] @ weights[number], widths)
-        top_km = problem.top_km + wavelength * (
-            0.5 if mode.is_converted else _source_periods(problem, max_hz)
-        )
-        allowed = (z_km >= top_km - wavelength / 4) & (z_km <= z_km[-1] - wavelength / 4)
-        traces = stack[:, *(slice(None, None, own) for own in strides)].reshape(len(z_km), -1).T
-        reach = max(round(wavelength / 4 / steps[0]), 1)
-        columns, rows, strengths = _strong_peaks(traces, allowed, reach, _STRONG_SHARE ** len(lateral))
-        dips = reflector_dips(stack, steps, (wavelength / 2, spacing_km), strides)[columns, rows]
-        signs = np.sign(traces[columns, rows])
-        found.append((np.full(len(rows), number), z_km[rows], places_km[columns], dips, signs, strengths))
-    modes, depths, positions, dips, signs, strengths = map(np.concatenate, zip(*found, strict=True))
-    ones = np.ones((len(modes), len(is_held_out)))
-    windows = Windows(
-        mode=modes,
-        z_km=depths,
-        lateral_km=positions,
-        dips=dips,
-        wavelength_km=wavelengths[modes],
-        half_width_km=np.full(len(modes), spacing_km),
-        group=np.arange(len(modes)),
-        weight=ones[:, 0],
-        fitted=weights[modes],
-        held_out=ones * is_held_out,
-        sign=signs,
-        phases=np.zeros((*ones.shape, 0)),
-    )
-    return windows, strengths
-
-
-def _strong_peaks(
-    traces: np.ndarray, allowed: np.ndarray, reach: int, strong_share: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The column, row and relative strength of peaks in (column, z). `reach` is a quarter of a wavelength."""
-    heights = envelopes(traces)
-    heights /= np.quantile(heights[:, allowed].max(axis=1, initial=0), 1 - strong_share) or np.inf
-    # A ripple on the flank of a stronger peak is a side lobe.
-    columns, rows = prominent_peaks(heights, _WEAKEST, 4 * reach, _STANDING_OUT)
-    sizes = abs(traces)
-    near = (rows[:, None] + np.arange(-reach, reach + 1)).clip(0, len(allowed) - 1)
-    peaks = near[np.arange(len(rows)), sizes[columns[:, None], near].argmax(axis=1)]
-    largest = ndimage.maximum_filter1d(sizes, 10 * reach + 1)
-    kept = allowed[rows] & (sizes >= _STANDING_OUT * largest)[columns, peaks]
-    return columns[kept], peaks[kept], heights[columns, rows][kept]
-
-
-def _source_periods(problem: Problem, max_hz: float) -> float:
-    """How many periods after P the scattered P is clear of the source."""
-    frequency_hz = problem.dominant_hz(max_hz)
-    return max(
-        2.0,
-        np.median([field.source_duration_s for field in problem.fields]) * frequency_hz / 2 + _SOURCE_TAIL,
-    )
-
-
-def reflector_dips(
-    stack: np.ndarray, steps_km: np.ndarray, widths_km: tuple[float, float], strides: Sequence[int]
-) -> np.ndarray:
-    """(column, z, lateral axis): the reflectors' slopes under every so many nodes, from the structure tensor.
-
-    The tensor is averaged over `widths_km`, in depth and sideways.
-    """
-
-    def averaged(values: np.ndarray) -> np.ndarray:
-        for axis, stride in reversed(list(enumerate((1, *strides)))):
-            width = widths_km[axis > 0] / steps_km[axis]
-            values = ndimage.gaussian_filter1d(values, width, axis, truncate=2.5)
-            values = values.take(np.arange(0, values.shape[axis], stride), axis)
-        return values.reshape(len(values), -1).T
-
-    down, *along = np.gradient(stack, *steps_km)
-    across = np.stack([averaged(down * other) for other in along], axis=-1)
-    upright = np.maximum(averaged(down**2), np.linalg.norm(across, axis=-1) / _STEEPEST_DIP)
-    return -across / np.maximum(upright, 1e-300)[..., None]
-
-
-def _weighed(
-    windows: Windows, traces: np.ndarray, coverage: np.ndarray, is_held_out: np.ndarray
-) -> tuple[Windows, np.ndarray, np.ndarray]:
-    """Windows with their events' weights; the fitted events' coherence; the held-out ones' correlation."""
-    units = traces * TAPER
-    units /= np.maximum(np.linalg.norm(units, axis=-1, keepdims=True), 1e-300)
-    shares = _summing_to_one(coverage * windows.fitted)
-    stacks = np.einsum("we,wen->wn", shares, units)
-    others = stacks[:, None] - shares[..., None] * units
-    products = (others * units).sum(axis=-1)
-    correlations = products / np.maximum(np.linalg.norm(others, axis=-1), 1e-300)
-    pairs = 1 - (shares**2).sum(axis=1)
-    coherence = (shares * products).sum(axis=1) / np.maximum(pairs, 1e-9)
+    shares = region_shares(problem.slownesses_s_per_km, ~is_held_out)
+    weights = _summing_to_one(event_weights(problem, images) * shares * ~is_held_out)
+    tracker = Tracker(problem, images, weights, max_hz)
+    horizons = tracker.horizons()
+    stride = _STRIDE if min(map(len, tracker.axes)) > _STRIDE else 1
+    axes = tuple(axis[::stride] for axis in tracker.axes)
+    windows, depths_km = _on_horizons(problem, tracker, horizons, stride, max_hz)
+    rays = WindowRays(problem, windows)
+    coverage = rays.coverage()
+    if problem.is_volume:
+        windows = replace(windows, phases=aperture_phases(problem, windows, rays, coverage > 0))
+    traces = windows.traces(problem.layout.image_axes, images)
+    fitted = _summing_to_one(coverage * weights[windows.mode])
+    windows = replace(windows, fitted=fitted, held_out=_summing_to_one(coverage * is_held_out))
+    correlations = _correlations(windows, traces)
     if (~is_held_out).sum() == 1:
         # One event has nothing to differ from, and can still compare its modes.
-        coherence, correlations, pairs = np.ones(len(windows)), np.ones(shares.shape), shares.sum(axis=1)
-    held_out = _summing_to_one(coverage * is_held_out)
-    weighed = replace(
+        correlations[:, ~is_held_out] = 1
+
+    shape = tuple(map(len, axes))
+    # An event's own error would bias its weight, so that is taken from the windows about it.
+    pooled = _along_horizons(windows, shape, correlations, coverage).clip(0.05, 1)
+    quality = coverage * shares * pooled**2 / (1 - pooled**2 + _LEAST_NOISE)
+    lit = (coverage * weights[windows.mode]).sum(axis=1)
+    windows = replace(
         windows,
-        weight=(pairs > 0.2) * coverage[:, ~is_held_out].mean(axis=1),
-        fitted=_summing_to_one(shares * np.maximum(correlations, 0.1) ** 2),
-        held_out=held_out,
+        fitted=_summing_to_one(quality * ~is_held_out),
+        weight=(quality * ~is_held_out).sum(axis=1) * np.minimum(windows.clarity * lit, 1),
+        clarity=windows.clarity * lit,
+        coherence=(fitted * pooled).sum(axis=1),
     )
-    return weighed, coherence, (held_out * correlations).sum(axis=1)
+    is_kept, evidence = _evidence(problem, windows, correlations, lit > 0.1)
+    windows = windows.select(is_kept)
+    is_seen = (np.bincount(windows.group, minlength=np.prod(shape))[: np.prod(shape)] > 0).reshape(shape)
+    moho = Moho(axes, depths_km, ndimage.maximum_filter(is_seen, 3))
+    return TrackedWindows(windows, traces[is_kept], moho, evidence)
+
+
+def _on_horizons(
+    problem: Problem, tracker: Tracker, horizons: list[Horizon], stride: int, max_hz: float
+) -> tuple[Windows, np.ndarray]:
+    """A window in every mode wherever a horizon is seen, and the Moho's depth on the windows' columns."""
+    columns = (slice(None, None, stride),) * len(tracker.axes)
+    places_km = np.stack(np.meshgrid(*tracker.axes, indexing="ij"), axis=-1)[columns]
+    numbers = np.arange(places_km[..., 0].size).reshape(places_km.shape[:-1])
+    wavelengths_km = problem.image_wavelengths_km(max_hz)
+    parts = []
+    for number, horizon in enumerate(horizons):
+        is_seen = horizon.is_seen[columns]
+        for mode, (depths_km, scores) in enumerate(zip(horizon.depths_km, horizon.scores, strict=True)):
+            dips = np.stack(
+                [np.gradient(depths_km, axis, axis=n) for n, axis in enumerate(tracker.axes)], axis=-1
+            )
+            scores = np.maximum(ndimage.gaussian_filter(scores, stride * _POOLED), 0)
+            values = (
+                depths_km[columns],
+                places_km,
+                dips[columns],
+                scores[columns],
+                numbers + number * numbers.size,
+            )
+            constants = [np.full(is_seen.sum(), value) for value in (mode, horizon.sign)]
+            parts.append([*(array[is_seen] for array in values), *constants])
+    z_km, lateral_km, dips, scores, groups, modes, signs = map(np.concatenate, zip(*parts, strict=True))
+    ones = np.ones((len(modes), len(problem.fields)))
+    windows = Windows(
+        mode=modes,
+        z_km=z_km,
+        lateral_km=lateral_km,
+        dips=dips,
+        sign=signs.astype(float),
+        wavelength_km=wavelengths_km[modes],
+        half_width_km=np.full(len(modes), _HALF_WIDTH * tracker.column_km),
+        group=groups,
+        weight=ones[:, 0],
+        clarity=np.maximum(scores**2 - _NOISE_SCORE**2, 0),
+        coherence=ones[:, 0],
+        fitted=ones,
+        held_out=ones,
+        phases=np.zeros((*ones.shape, 0)),
+    )
+    return windows, np.average(horizons[0].depths_km, axis=0, weights=wavelengths_km**-2)[columns]
+
+
+def _correlations(windows: Windows, traces: np.ndarray) -> np.ndarray:
+    """(window, event): of each trace with the stack of the other fitted ones."""
+    units = traces * TAPER
+    units /= np.maximum(np.linalg.norm(units, axis=-1, keepdims=True), 1e-300)
+    others = np.einsum("we,wen->wn", windows.fitted, units)[:, None] - windows.fitted[..., None] * units
+    return (others * units).sum(axis=-1) / np.maximum(np.linalg.norm(others, axis=-1), 1e-12)
+
+
+def _along_horizons(
+    windows: Windows, shape: tuple[int, ...], values: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """(window, event) values, averaged over nearby windows of the same horizon and mode."""
+    horizon, column = np.divmod(windows.group, np.prod(shape))
+    sums = np.zeros((horizon.max() + 1, windows.mode.max() + 1, np.prod(shape), 2, values.shape[1]))
+    sums[horizon, windows.mode, column] = np.stack([values * weights, weights], axis=1)
+    widths = (0, 0, *[2 * _POOLED] * len(shape), 0, 0)
+    sums = ndimage.gaussian_filter(sums.reshape(*sums.shape[:2], *shape, 2, -1), widths).reshape(sums.shape)
+    total, count = sums[horizon, windows.mode, column].swapaxes(0, 1)
+    return total / np.maximum(count, 1e-12)
+
+
+def _evidence(
+    problem: Problem, windows: Windows, correlations: np.ndarray, is_lit: np.ndarray
+) -> tuple[np.ndarray, list[ModeEvidence]]:
+    """Which windows are kept, and what each mode offers."""
+    is_kept = is_lit & (windows.clarity >= _LEAST_CLARITY) & (windows.weight > 0)
+    evidence = []
+    for number, mode in enumerate(problem.layout.modes):
+        places = is_lit & (windows.mode == number)
+        clarity = (windows.clarity + 1e-6)[places, None]
+        coherence, confirmation = (
+            float(np.average(correlations[places], weights=clarity * shares[places]))
+            if shares[places].any()
+            else np.nan
+            for shares in (windows.fitted, windows.held_out)
+        )
+        is_kept[places] &= not confirmation < _LEAST_CONFIRMATION
+        count = int(is_kept[places].sum())
+        evidence.append(
+            ModeEvidence(
+                mode.name, int(places.sum()), count, float(np.nan_to_num(coherence)), confirmation, count > 0
+            )
+        )
+    return is_kept, evidence
 
 
 def _summing_to_one(weights: np.ndarray) -> np.ndarray:

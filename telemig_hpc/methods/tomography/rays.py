@@ -23,14 +23,14 @@ _FRESNEL = 0.7
 
 
 class RayLeg(NamedTuple):
-    """`sinking_km` is (window, event, step), from the surface down, and `places_km` the y and the x of each.
+    """`deepening_km` is (window, event, step), from the surface down, and `places_km` each y and x.
 
-    `sinking_km` is how far the image sinks per unit of ln(speed) in each step.
+    `deepening_km` is how far the image deepens per unit of ln(speed) in each step.
     """
 
     is_shear: np.ndarray
     places_km: np.ndarray
-    sinking_km: np.ndarray
+    deepening_km: np.ndarray
     fresnel_km: np.ndarray
 
 
@@ -59,7 +59,7 @@ class WindowRays:
         down = np.array([mode.source_sign for mode in modes]).reshape(-1, 1, 1)
         missing = ((2 - windows.dips.shape[1], 0), (0, 0))
         dips, places_km = (
-            np.pad(own.T, missing)[..., None, None] for own in (windows.dips, windows.lateral_km)
+            np.pad(part.T, missing)[..., None, None] for part in (windows.dips, windows.lateral_km)
         )
         shear = list(np.array([(mode.source.wave, mode.receiver.wave) for mode in modes]).T == "S")
         source, receiver = (self._squared_slowness(places_km[..., 0], is_shear) for is_shear in shear)
@@ -106,13 +106,13 @@ class WindowRays:
         """∂depth/∂coefficients, as (window·event, coefficient): of ln Vp, then of ln(Vp/Vs) if asked."""
         blocks = []
         for leg in self.legs:
-            z_km = np.broadcast_to(self._z_km[:, None], leg.sinking_km.shape)
+            z_km = np.broadcast_to(self._z_km[:, None], leg.deepening_km.shape)
             lateral = leg.places_km.reshape(2, -1)[1 - len(splines.axes) :]
             in_z, *sideways = splines.matrices([z_km.ravel(), *lateral])
             # Summing a ray's steps is one sparse product, if each ray has its own block of columns.
             in_z = sparse.coo_array(in_z)
             rays = in_z.row // _STEPS
-            values = in_z.data * leg.sinking_km.ravel()[in_z.row]
+            values = in_z.data * leg.deepening_km.ravel()[in_z.row]
             count = leg.fresnel_km.size
             by_ray = sparse.csr_array(
                 (values, (rays * in_z.shape[1] + in_z.col, in_z.row)), (count * in_z.shape[1], in_z.shape[0])

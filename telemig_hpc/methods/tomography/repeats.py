@@ -10,10 +10,10 @@ import numpy as np
 from telemig_hpc.data.image import Image
 from telemig_hpc.inversion.stages import State, run_stages
 from telemig_hpc.methods.rtm.problem import Problem
-from telemig_hpc.methods.rtm.stack import stack_events
 from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.reflection import ReflectionTomography
 from telemig_hpc.methods.tomography.settings import TomographySettings
-from telemig_hpc.methods.tomography.setup import Tomography, TomographySetup, start_evaluators
+from telemig_hpc.methods.tomography.setup import Tomography, TomographySetup, event_image, start_evaluators
 from telemig_hpc.methods.tomography.update import Update
 from telemig_hpc.parallel.context import Context
 
@@ -34,13 +34,19 @@ def invert_each(
     saved = context.load_checkpoint() or {}
     answers = list(saved.get("answers", ()))
     state = State.from_checkpoint(saved["open"]) if "open" in saved else State(np.zeros(size))
-    if saved.get("max_iterations", settings.max_iterations) != settings.max_iterations:
+    if saved and saved.get("version") != ReflectionTomography.version:
+        log.warning(
+            "the method has changed since this run began, so its inversions are made again, to be alike"
+        )
+        answers, state = [], State(np.zeros(size))
+    elif saved.get("max_iterations", settings.max_iterations) != settings.max_iterations:
         log.info("inversion.max_iterations has changed, so the inversions begin again")
         answers, state = [], State(np.zeros(size))
 
     def save(opened: dict[str, Any] | None) -> None:
         done = np.reshape(answers, (-1, size))
-        context.save_checkpoint({"answers": done, "open": opened, "max_iterations": settings.max_iterations})
+        made_with = {"max_iterations": settings.max_iterations, "version": ReflectionTomography.version}
+        context.save_checkpoint({"answers": done, "open": opened} | made_with)
 
     for title, problem in list(problems.items())[len(answers) :]:
         log.info("inversion %d of %d: %s", len(answers) + 1, len(problems), title)
@@ -55,12 +61,9 @@ def invert_each(
     return np.array([_changes(setup.update, *pair) for pair in zip(problems.values(), answers, strict=True)])
 
 
-def start_image(tomography: Tomography) -> Image:
+def start_image(tomography: Tomography, context: Context) -> Image:
     """The image in the given model."""
-    start = np.zeros(tomography.update.size)
-    return stack_events(
-        tomography.problem, *tomography.evaluator.call(Evaluator.illuminated_images, start, False)
-    )
+    return event_image(tomography, tomography.problem, np.zeros(tomography.update.size), context)
 
 
 def _changes(update: Update, problem: Problem, point: np.ndarray) -> np.ndarray:

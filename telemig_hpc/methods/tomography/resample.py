@@ -8,6 +8,7 @@ import numpy as np
 
 from telemig_hpc.data.errors import InputError
 from telemig_hpc.data.image import Extra, Image
+from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.tomography.appraisal import jackknife_error
 from telemig_hpc.methods.tomography.repeats import PARAMETERS, invert_each, start_image
 from telemig_hpc.methods.tomography.settings import JackknifeSettings
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def solve_resample(setup: TomographySetup[JackknifeSettings], context: Context) -> Image:
     """The image in the given model, with the mean change of each parameter and its standard error."""
-    problem, count, groups = setup.problem, setup.settings.resample.groups, checked_groups(setup)
+    problem, count, groups = _resampled(setup), setup.settings.resample.groups, checked_groups(setup)
     tomography = start_evaluators(setup, context)
     context.accept_input()
     problems = {}
@@ -39,13 +40,22 @@ def solve_resample(setup: TomographySetup[JackknifeSettings], context: Context) 
     for (name, symbol), percent in zip(PARAMETERS.items(), 100 * changes.swapaxes(0, 1), strict=False):
         extras[f"mean_change_{name}"] = Extra(percent.mean(axis=0), "%", f"Mean change of {symbol}")
         extras[f"standard_error_{name}"] = Extra(jackknife_error(percent), "%", f"Standard error of {symbol}")
-    return replace(start_image(tomography), extras=extras)
+    return replace(start_image(tomography, context), extras=extras)
+
+
+def _resampled(setup: TomographySetup[JackknifeSettings]) -> Problem:
+    """Whole source regions are left out, if there are enough of them."""
+    return (
+        setup.regions
+        if len(setup.regions.fields) >= max(setup.settings.resample.groups, 4)
+        else setup.problem
+    )
 
 
 def checked_groups(setup: TomographySetup[JackknifeSettings]) -> np.ndarray:
     """Each event's group."""
     count = setup.settings.resample.groups
-    groups = event_groups(lateral_slownesses(setup.problem), count)
+    groups = event_groups(lateral_slownesses(_resampled(setup)), count)
     if count > len(groups) or (groups > 0).sum() < 2:
         raise InputError(
             f"resample.groups = {count} does not suit {len(groups)} usable events: "

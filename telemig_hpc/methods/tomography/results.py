@@ -11,6 +11,7 @@ from telemig_hpc.data.model import Model
 from telemig_hpc.data.provenance import Provenance
 from telemig_hpc.inversion.stages import HistoryRow
 from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.tomography.crust import CrustTable
 from telemig_hpc.methods.tomography.picking import ModeEvidence
 from telemig_hpc.methods.tomography.windows import Windows
 
@@ -39,7 +40,9 @@ class GradientResult(Gradient):
 class InversionResult:
     """The `model` that was found from `start`, the `image` in it, and a row of `history` for each iteration.
 
-    `crust` is None where the records give no estimate of the crust.
+    `crust` has the Moho's depth and the mean Vp and Vp/Vs above it, with their errors. `errors` are standard
+    deviations on the model's axes, by name; there are none if nothing could be fitted. `verdicts` has a
+    sentence each for "moho", "vp" and "vp_vs", and `verdict` sums them up.
     """
 
     model: Model
@@ -48,7 +51,9 @@ class InversionResult:
     start: Model
     evidence: Evidence
     verdict: str
-    crust: Any = None
+    verdicts: dict[str, str]
+    crust: CrustTable
+    errors: dict[str, np.ndarray]
     provenance: Provenance | None = field(default=None, repr=False)
 
 
@@ -57,14 +62,15 @@ def evidence_of(problem: Problem, windows: Windows, modes: list[ModeEvidence]) -
     dips_deg = np.degrees(np.arctan(windows.dips)).round(1)
     columns = {
         "mode": [problem.layout.modes[mode].name for mode in windows.mode],
-        "group": windows.group,
+        "group": np.unique(windows.group, return_inverse=True)[1],
         "x_km": windows.x_km.round(3),
         **({} if windows.y_km is None else {"y_km": windows.y_km.round(3)}),
         "z_km": windows.z_km.round(3),
         "dip_deg": dips_deg[:, -1],
         **({} if windows.y_km is None else {"dip_y_deg": dips_deg[:, 0]}),
         "sign": windows.sign.astype(int),
-        "weight": windows.weight,
+        "weight": windows.weight / (windows.weight.sum() or 1),
         "pairs": events * (events - 1) // 2,
+        "clarity": windows.clarity.round(2),
     }
     return Evidence(modes, columns)

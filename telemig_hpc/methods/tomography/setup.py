@@ -1,23 +1,33 @@
 """From a survey and a model to a tomography that is ready to solve."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from telemig_hpc.data.errors import InputError
+from telemig_hpc.data.image import Image
 from telemig_hpc.data.model import Model
 from telemig_hpc.data.survey import Survey
 from telemig_hpc.imaging.models import ModelSource
+from telemig_hpc.methods.rtm.fields import launched_field
 from telemig_hpc.methods.rtm.problem import Problem
-from telemig_hpc.methods.rtm.setup import build_problem, plan_migration
+from telemig_hpc.methods.rtm.setup import field_options, log_problem, plan_migration, problem_of
+from telemig_hpc.methods.rtm.stack import stack_events
 from telemig_hpc.methods.tomography.defaults import check_region_and_bounds, choose_stages_hz, choose_update
+from telemig_hpc.methods.tomography.delays import StationDelays, station_delays
 from telemig_hpc.methods.tomography.evaluator import Evaluator
 from telemig_hpc.methods.tomography.lags import Lags
 from telemig_hpc.methods.tomography.reflection import ReflectionTomography
+from telemig_hpc.methods.tomography.regions import source_regions, stack_region
 from telemig_hpc.methods.tomography.settings import TomographySettings
 from telemig_hpc.methods.tomography.update import Update
 from telemig_hpc.parallel.context import Context
 from telemig_hpc.parallel.team import Shared
+from telemig_hpc.processing.events import process_events
+from telemig_hpc.processing.scattered import separate_event
 
 log = logging.getLogger(__name__)
 Settings = TypeVar("Settings", bound=TomographySettings, covariant=True)
@@ -26,13 +36,23 @@ Given = TypeVar("Given", bound=TomographySettings)
 
 @dataclass(frozen=True)
 class TomographySetup(Generic[Settings]):
-    """`model` is the start, as the user gave it."""
+    """`model` is the start, as the user gave it. `problem` has every event, and `regions` their stacks.
+
+    `delays` are those of direct P, for the events of both by name. `stations_km` is (station, y x z).
+    """
 
     model: Model
     problem: Problem
+    regions: Problem
+    delays: dict[str, StationDelays]
+    stations_km: np.ndarray
     update: Update
     stages_hz: tuple[float, ...]
     settings: Settings
+
+    def by_regions(self) -> "TomographySetup[Settings]":
+        """The set-up that an inversion fits, whose events are the source regions."""
+        return replace(self, problem=self.regions)
 
 
 @dataclass(frozen=True)
@@ -53,11 +73,23 @@ def set_up_tomography(
     plan = plan_migration(survey, model, settings, context)
     stages_hz = choose_stages_hz(plan.layout, settings, context)
     check_region_and_bounds(plan, settings.inversion)
-    problem = build_problem(survey, plan, settings, context)
+    options = field_options(plan, settings)
+    events = process_events(survey, plan.model, partial(separate_event, options.separation), context)
+    slownesses = np.array([event.records.slowness_s_per_km for event in events])
+    members = source_regions(slownesses, plan.layout.band.max_hz)
+    stacks = [stack_region([events[number] for number in region]) for region in members if len(region) > 1]
+    fields = list(context.map("fields", partial(launched_field, options), [*events, *stacks]))
+    log_problem(survey, plan, fields[: len(events)])
+    problem = regions = problem_of(plan, fields[: len(events)])
+    if stacks and len(members) * len(plan.layout.modes) > 1:
+        lone = [fields[region[0]] for region in members if len(region) == 1]
+        regions = problem_of(plan, [*lone, *fields[len(events) :]])
+    delays = {event.records.name: station_delays(event, plan.near_surface) for event in (*events, *stacks)}
+    stations_km = np.c_[survey.station_y_km, survey.station_x_km, -survey.station_elevation_km]
     if len(problem.fields) * len(problem.layout.modes) < 2:
         raise InputError("tomography compares images, so it needs two usable events, or two imaging.modes")
     update = choose_update(problem, settings.inversion, context)
-    return TomographySetup(plan.model, problem, update, stages_hz, settings)
+    return TomographySetup(plan.model, problem, regions, delays, stations_km, update, stages_hz, settings)
 
 
 def start_tomography(setup: TomographySetup[TomographySettings], context: Context) -> Tomography:
@@ -68,6 +100,25 @@ def start_tomography(setup: TomographySetup[TomographySettings], context: Contex
     return tomography
 
 
+def event_image(
+    tomography: Tomography,
+    problem: Problem,
+    point: np.ndarray,
+    context: Context,
+    is_stacked: np.ndarray | None = None,
+) -> Image:
+    """The image of this problem's events in the model of `point`. The tomography's evaluators are closed."""
+    evaluator = tomography.evaluator
+    if problem is not tomography.problem:
+        evaluator.call(Evaluator.close)
+        solver = tomography.setup.settings.solver
+        evaluator = context.team.create(Evaluator, problem, tomography.update, solver, context.show_progress)
+        evaluator.call(Evaluator.keep_journal, context.journal())
+    image = stack_events(problem, *evaluator.call(Evaluator.illuminated_images, point, False), is_stacked)
+    evaluator.call(Evaluator.close)
+    return image
+
+
 def start_evaluators(setup: TomographySetup[TomographySettings], context: Context) -> Tomography:
     """The input is not yet accepted, so the caller may still refuse it."""
     problem, update, settings = setup.problem, setup.update, setup.settings
@@ -75,12 +126,14 @@ def start_evaluators(setup: TomographySetup[TomographySettings], context: Contex
         Evaluator, problem, update, settings.solver, context.show_progress, Lags.of(settings.inversion)
     )
     log.info("solver: %s", evaluator.call(Evaluator.describe))
-    method = ReflectionTomography(evaluator, problem, update, setup.stages_hz, settings.inversion)
+    method = ReflectionTomography(
+        evaluator, problem, update, setup.delays, setup.stages_hz, settings.inversion
+    )
     held_out = sorted(
         event.name for event, is_held in zip(problem.fields, method.is_held_out, strict=True) if is_held
     )
     if held_out:
         log.info("held out of the fit: %s", ", ".join(held_out))
     else:
-        log.warning("no event is held out, so nothing checks the fit")
+        log.warning("no source region is held out, so nothing checks the fit")
     return Tomography(setup, problem, update, evaluator, method)

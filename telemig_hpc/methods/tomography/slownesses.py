@@ -1,16 +1,38 @@
 """Choosing events by their horizontal slowness, given as (event, lateral axis): p_x, or p_y and p_x."""
 
+from itertools import compress
+
 import numpy as np
 
 from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.methods.tomography.regions import source_regions
 
 # With fewer events than this, none can be spared.
 _FEWEST_TO_HOLD_OUT = 5
+# Rays that differ by this are 5 km apart after two crossings of the crust, well within one Fresnel zone.
+_ALIKE_S_PER_KM = 0.01
 
 
 def lateral_slownesses(problem: Problem) -> np.ndarray:
     """The components along the image's lateral axes, in their order."""
     return problem.slownesses_s_per_km[:, len(problem.layout.image_axes) - 2 :: -1]
+
+
+def region_shares(slownesses_s_per_km: np.ndarray, is_counted: np.ndarray) -> np.ndarray:
+    """What each of (event, 2) slownesses is worth: 1 alone, and less beside counted ones of its region."""
+    distances = np.linalg.norm(slownesses_s_per_km[:, None] - slownesses_s_per_km, axis=-1)
+    np.fill_diagonal(distances, np.inf)
+    return 1 / (1 + np.exp(-((distances / _ALIKE_S_PER_KM) ** 2)) @ is_counted)
+
+
+def held_out_regions(problem: Problem, share: float) -> np.ndarray:
+    """Which events are held out. Those of a source region share their noise, so they go together."""
+    regions = source_regions(problem.slownesses_s_per_km, problem.layout.band.max_hz)
+    lateral, is_held_out = lateral_slownesses(problem), np.zeros(len(problem.fields), bool)
+    chosen = held_out_events(np.array([lateral[region].mean(axis=0) for region in regions]), share)
+    for region in compress(regions, chosen):
+        is_held_out[region] = True
+    return is_held_out
 
 
 def held_out_events(slownesses_s_per_km: np.ndarray, share: float) -> np.ndarray:

@@ -35,7 +35,7 @@ class Update:
         self, point: np.ndarray, axes: Sequence[np.ndarray], vp_km_s: np.ndarray, vs_km_s: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each parameter, its factor on the start and the derivative of that factor's logarithm."""
-        fields = [self.splines.evaluate(own, axes) for own in np.split(point, self.parameters)]
+        fields = [self.splines.evaluate(part, axes) for part in np.split(point, self.parameters)]
         return self.factors_of(fields, vp_km_s, vs_km_s)
 
     def factors_of(
@@ -44,20 +44,22 @@ class Update:
         """`factors`, from splines that have been evaluated."""
         low, high = self.vp_bounds_km_s or (vp_km_s / WIDEST_FACTOR, vp_km_s * WIDEST_FACTOR)
         factors = [bounded_factor(fields[0], vp_km_s, low, high)]
-        return factors + [bounded_factor(own, vp_km_s / vs_km_s, *self.ratio_bounds) for own in fields[1:]]
+        return factors + [
+            bounded_factor(field, vp_km_s / vs_km_s, *self.ratio_bounds) for field in fields[1:]
+        ]
 
     def model(self, point: np.ndarray, start: Model, replaced: Model) -> Model:
         """The updated `start`. In a slow cover, times change by as much as they did in its replacement."""
         axes = [
-            _fine_enough(own, axis.low, axis.high, axis.spacing / 4)
-            for own, axis in zip(start.axes, self.splines.axes, strict=True)
+            _fine_enough(nodes, axis.low, axis.high, axis.spacing / 4)
+            for nodes, axis in zip(start.axes, self.splines.axes, strict=True)
         ]
         seen = {wave: replaced.sample(np.maximum(replaced.speeds(wave), 1e-3), axes) for wave in "PS"}
         by_vp, *by_ratio = (factor for factor, _ in self.factors(point, axes, seen["P"], seen["S"]))
         speeds = {}
         for wave, factor in (("P", by_vp), ("S", by_vp / by_ratio[0] if by_ratio else by_vp)):
-            own = start.sample(start.speeds(wave), axes)
-            speeds[wave] = own / (1 + (1 / factor - 1) * own / seen[wave])
+            given = start.sample(start.speeds(wave), axes)
+            speeds[wave] = given / (1 + (1 / factor - 1) * given / seen[wave])
         has_shear = start.vs_km_s is not None or by_ratio
         density = None if start.density_g_cm3 is None else start.sample(start.density_g_cm3, axes)
         shear = np.minimum(speeds["S"], speeds["P"] / 1.05) if has_shear else None
@@ -100,7 +102,7 @@ class GridUpdate:
     def speeds(self, point: np.ndarray) -> Speeds:
         self._factors = {}
         for level, start in self._starts.items():
-            fields = [apply_along(self._matrices[level], own) for own in point.reshape(self._update.shape)]
+            fields = [apply_along(self._matrices[level], part) for part in point.reshape(self._update.shape)]
             self._factors[level] = self._update.factors_of(fields, start["P"], start["S"])
         self._speeds = {}
         for wave, level in self._layout.wave_grids:
@@ -112,7 +114,8 @@ class GridUpdate:
     def by_logarithms(self, gradients: Speeds) -> dict[int, np.ndarray]:
         """For each grid, the derivatives with respect to ln Vp and ln(Vp/Vs), along a first axis."""
         found = {
-            level: np.zeros((self._update.parameters, *own["P"].shape)) for level, own in self._starts.items()
+            level: np.zeros((self._update.parameters, *start["P"].shape))
+            for level, start in self._starts.items()
         }
         for (wave, level), gradient in gradients.items():
             found[level][0] += gradient * self._speeds[wave, level]
@@ -124,6 +127,6 @@ class GridUpdate:
         total = np.zeros((self._update.parameters, self._update.splines.size))
         for level, gradients in by_logarithms.items():
             transposes = [matrix.T for matrix in self._matrices[level]]
-            for own, gradient, (_, slope) in zip(total, gradients, self._factors[level], strict=True):
-                own += apply_along(transposes, gradient * slope).ravel()
+            for part, gradient, (_, slope) in zip(total, gradients, self._factors[level], strict=True):
+                part += apply_along(transposes, gradient * slope).ravel()
         return total.ravel()

@@ -10,8 +10,10 @@ from telemig_hpc.numerics.tapers import ramp
 
 SAMPLES_PER_WAVELENGTH = 8
 # Depths below a window's centre, in wavelengths of its mode's image.
-OFFSETS = np.arange(-16, 17) / SAMPLES_PER_WAVELENGTH
-TAPER = ramp(abs(OFFSETS), OFFSETS[-1] + 1 / SAMPLES_PER_WAVELENGTH, 0)
+OFFSETS = np.arange(-10, 11) / SAMPLES_PER_WAVELENGTH
+# It holds a peak and its side lobes, and no more: the echo of another mode lies close by, with its own
+# moveout.
+TAPER = ramp(abs(OFFSETS), 1.15, 0.35)
 # Traces are padded to this length for their spectra, whose wavenumbers are in cycles per wavelength.
 PADDED_LENGTH = fft.next_fast_len(2 * len(OFFSETS), real=True)
 WAVENUMBERS = fft.rfftfreq(PADDED_LENGTH, 1 / SAMPLES_PER_WAVELENGTH)
@@ -25,7 +27,9 @@ class Windows:
 
     `lateral_km` and `dips` are (window, lateral axis): x and dz/dx, or (y, x) and (dz/dy, dz/dx). Windows of
     one `group` show the same piece of reflector in different modes. `fitted` and `held_out` are the (window,
-    event) weights of each kind of event. `phases` are `aperture_phases`, or have no wavenumbers if unused.
+    event) weights of each kind of event. `clarity` is the power of the peak over its surroundings', and
+    `coherence` the correlation of events with the others' stack. `phases` are `aperture_phases`, or have no
+    wavenumbers if unused.
     """
 
     mode: np.ndarray
@@ -37,6 +41,8 @@ class Windows:
     half_width_km: np.ndarray
     group: np.ndarray
     weight: np.ndarray
+    clarity: np.ndarray
+    coherence: np.ndarray
     fitted: np.ndarray
     held_out: np.ndarray
     phases: np.ndarray

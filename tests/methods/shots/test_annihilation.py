@@ -64,7 +64,7 @@ def test_the_whole_gradient_passes_a_taylor_test(case, form):
     random = np.random.default_rng(0)
     point, direction = random.standard_normal((2, problem.field.size)) * [[0.02], [1]] + [[0.03], [0]]
     method = AnnihilatorMethod(problem, case[1])
-    method.enter_stage(method.design_stage(12, point))
+    method.enter_stage(method.design_stage(12, point, may_leap=False))
     value, slope = method.value(point), method.gradient() @ direction
     steps = 0.008 / 2 ** np.arange(3)
     left = np.array([method.value(point + step * direction) - value - step * slope for step in steps])
@@ -118,7 +118,8 @@ def test_the_users_regularisation_is_a_factor_on_the_derived_weight(case):
     problem, continuation = case
     methods = (AnnihilatorMethod(replace(problem, regularisation=factor), continuation) for factor in (1, 3))
     usual, stronger = (
-        method.design_stage(problem.stages_hz[0], np.zeros(problem.field.size)) for method in methods
+        method.design_stage(problem.stages_hz[0], np.zeros(problem.field.size), may_leap=False)
+        for method in methods
     )
     assert stronger["regularisation"] == pytest.approx(3 * usual["regularisation"])
     assert usual["regularisation"] != 1

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from telemig_hpc.methods.tomography.depths import measure_depths
 from telemig_hpc.methods.tomography.evaluator import Evaluator
+from telemig_hpc.methods.tomography.misfit import between_modes
 from telemig_hpc.methods.tomography.picking import pick_windows
-from telemig_hpc.methods.tomography.quadratic import event_depths, window_curvatures
 from telemig_hpc.methods.tomography.rays import WindowRays
 from telemig_hpc.methods.tomography.windows import Windows
 from telemig_hpc.parallel.communicator import Communicator
@@ -27,10 +28,17 @@ def windows_at(z_km, lateral_km, dips, events=1):
         half_width_km=1.5 * WAVELENGTH_KM * ones,
         group=numbers,
         weight=ones / len(ones),
+        clarity=ones,
+        coherence=ones,
         fitted=weights,
         held_out=0 * weights,
         phases=np.zeros((*weights.shape, 0)),
     )
+
+
+def event_depths(windows, traces):
+    depths = measure_depths(windows, traces)
+    return depths.peaks_km[:, None] + depths.offsets_km
 
 
 class Chain:
@@ -48,8 +56,13 @@ class Chain:
             choose(self.problem) if choose else pick_windows(self.problem, self.images, self.max_hz, none)[0]
         )
         self.traces = self.windows.traces(self.axes, self.images)
-        self.curvatures = window_curvatures(self.windows, self.traces)
-        self.evaluator.set_windows(self.windows, self.curvatures, self.max_hz, normalised)
+        self.stiffness = 2 * self.windows.weight * measure_depths(self.windows, self.traces).curvatures
+        self.evaluator.set_windows(self.windows, self.max_hz, normalised)
+
+    def value(self, point):
+        misfit = self.evaluator.fit(point)
+        between, self.by_peaks = between_modes(self.windows, self.stiffness, misfit.peaks_km)
+        return misfit.value + between
 
     def check_second_order(self, parameter):
         generator = np.random.default_rng(parameter)
@@ -58,12 +71,10 @@ class Chain:
         np.split(change, self.update.parameters)[parameter][:] = 0.5 + generator.standard_normal(
             self.update.splines.size
         )
-        value, slope = self.evaluator.fit(point).misfit, self.evaluator.gradient() @ change
+        value, slope = self.value(point), self.evaluator.gradient(self.by_peaks) @ change
         # With both signs, the cubic term cannot cancel the quadratic one.
         steps = np.outer([8e-4, 2e-4], [1, -1])
-        values = np.array(
-            [[self.evaluator.fit(point + step * change).misfit for step in pair] for pair in steps]
-        )
+        values = np.array([[self.value(point + step * change) for step in pair] for pair in steps])
         remainders = abs(values - value - steps * slope).sum(axis=1)
         assert abs(values[1] - value).sum() > 10 * remainders[1], (values - value, slope)
         # A wrong gradient gives order 1. Where the curvature happens to be small, the order is above 2.
@@ -75,5 +86,5 @@ class Chain:
             self.update.splines, self.update.parameters > 1
         )
         moved = self.windows.traces(self.axes, self.evaluator.images(point, self.max_hz))
-        after, before = (event_depths(self.windows, self.curvatures, own) for own in (moved, self.traces))
+        after, before = (event_depths(self.windows, each) for each in (moved, self.traces))
         return (jacobian @ point).reshape(after.shape), after - before

@@ -7,9 +7,7 @@ import pytest
 
 from telemig_hpc.methods.rtm.migration import Migration
 from telemig_hpc.methods.tomography.correlation import shifted
-from telemig_hpc.methods.tomography.deformation import common_slopes
-from telemig_hpc.methods.tomography.misfit import within_modes
-from telemig_hpc.methods.tomography.quadratic import event_depths
+from telemig_hpc.methods.tomography.misfit import window_misfit
 from telemig_hpc.methods.tomography.windows import OFFSETS, cut_traces, spread_traces
 from telemig_hpc.parallel.communicator import Communicator
 from telemig_hpc.solvers.settings import SolverSettings
@@ -81,11 +79,25 @@ def test_rays_and_waves_agree_on_how_depths_move(joint):
     assert np.linalg.norm(by_rays - by_waves) < 0.25 * np.linalg.norm(by_waves)
 
 
-def test_a_common_stretch_is_told_from_a_shift_between_events(joint):
+def test_a_stage_feels_shifts_between_events_and_nothing_else(joint):
     windows, traces = joint.windows, joint.traces
-    slopes = within_modes(windows, traces, normalised=True)[2]
-    common, downward = common_slopes(windows, traces, slopes), shifted(traces, 0.01) - shifted(traces, -0.01)
-    assert np.vdot(common, OFFSETS * downward) == pytest.approx(np.vdot(slopes, OFFSETS * downward), rel=1e-3)
-    depths = event_depths(windows, joint.curvatures, traces)
-    apart = (depths - (windows.fitted * depths).sum(axis=1, keepdims=True))[..., None] * downward
-    assert abs(np.vdot(common, apart)) < 0.2 * abs(np.vdot(slopes, apart))
+
+    def misfits(changed):
+        """As a stage has it, and the plain correlation power."""
+        return [
+            window_misfit(Communicator(), windows, changed, True, None, given)[0] for given in (traces, None)
+        ]
+
+    before, apart = misfits(traces), misfits(shifted(traces, np.array([[0.04], [-0.04], [0]])))
+    moves = [after.value - first.value for first, after in zip(before, apart, strict=True)]
+    assert moves[0] == pytest.approx(moves[1], rel=0.15)
+    together = misfits(shifted(traces, 0.1) * np.array([[1], [2], [0.5]]))[0]
+    assert abs(together.value - before[0].value) < 0.1 * abs(moves[0])
+    assert np.median((together.peaks_km - before[0].peaks_km) / windows.wavelength_km) == pytest.approx(
+        0.1, rel=0.1
+    )
+    # A wavelet with smaller side lobes has not moved, but the plain misfit takes it for a change.
+    sharper = traces.copy()
+    sharper[:, 0] *= np.exp(-(OFFSETS**2) * 3)
+    changes = [after.value - first.value for first, after in zip(before, misfits(sharper), strict=True)]
+    assert abs(changes[0]) < 0.3 * abs(changes[1])

@@ -15,10 +15,14 @@ def reflector(dip_deg, shift):
 
 
 def test_patches_with_widths_by_pair_match_the_equation():
-    patches, stretches = np.random.default_rng(0).standard_normal((1, 2, 33, 33)), np.array([0.8, 1.5])
+    patches, stretches = (
+        np.random.default_rng(0).standard_normal((1, 2, len(TAPER), len(TAPER))),
+        np.array([0.8, 1.5]),
+    )
     first, second = patches[0] * np.outer(TAPER, TAPER)
     power = signal.correlate(first, second) ** 2
-    lags = np.hypot(np.arange(-32, 33)[:, None] / 8, np.arange(-32, 33) / 8)
+    steps = np.arange(1 - len(TAPER), len(TAPER)) / 8
+    lags = np.hypot(steps[:, None], steps)
     weights = np.exp(-(lags**2) / (0.2**2 * np.mean(stretches**2)))
     found = 1 - CorrelationPower(patches, False, stretches).misfits[0, 0, 1]
     assert found == pytest.approx((weights * power).sum() / power.sum(), rel=1e-3)
@@ -34,11 +38,14 @@ def test_patches_measure_a_move_alike_at_any_dip_where_depth_alone_is_blind():
 
 def slope_and_difference(parts):
     method, point = parts.method, np.zeros(parts.update.size)
-    design = method.design_stage(0.6, point)
+    design = method.design_stage(0.6, point, may_leap=False)
     method.enter_stage(design)
-    change = design["first_step"] / abs(design["first_step"]).max()
     method.value(point)
-    return method.gradient() @ change, (method.value(1e-4 * change) - method.value(-1e-4 * change)) / 2e-4
+    change = -method.precondition(method.gradient())
+    change /= abs(change).max()
+    # Away from the stage's origin, where the traces have moved from their references.
+    ahead, behind, _ = (method.value((3e-3 + step) * change) for step in (1e-4, -1e-4, 0))
+    return method.gradient() @ change, (ahead - behind) / 2e-4
 
 
 @pytest.mark.parametrize("lags", ["depth", "both"])

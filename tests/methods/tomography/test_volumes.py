@@ -10,10 +10,9 @@ from telemig_hpc import InputError, checkerboard, gradient, invert, kernel, read
 from telemig_hpc.data.gradient import read_gradient
 from telemig_hpc.methods.tomography.aperture import aperture_phases
 from telemig_hpc.methods.tomography.factoring import MOST_DENSE_UNKNOWNS
-from telemig_hpc.methods.tomography.quadratic import event_depths
 from telemig_hpc.methods.tomography.rays import WindowRays
 from tests.cases import ALL_MODES, CRUST, MOHO_KM, tomography_of, write_case
-from tests.methods.tomography.chain import Chain, windows_at
+from tests.methods.tomography.chain import Chain, event_depths, windows_at
 from tests.volumes import COARSE, X_KM, Y_KM, areal_case
 
 LEGIBLE = COARSE | {"band.max_hz": 0.22, "band.min_hz": 0.06, "imaging.points_per_wavelength": 3.8}
@@ -80,14 +79,14 @@ def test_the_arrays_edge_is_taken_out_of_the_traces(legible):
     """The model is right and the Moho level, so all windows and events should give it one depth."""
     weights, variances = (legible.windows.weight[:, None] * legible.windows.fitted).ravel(), []
     for windows in (replace(legible.windows, phases=0 * legible.windows.phases), legible.windows):
-        depths_km = event_depths(windows, legible.curvatures, windows.traces(legible.axes, legible.images))
+        depths_km = event_depths(windows, windows.traces(legible.axes, legible.images))
         variances.append(np.cov(depths_km.ravel(), aweights=weights))
     assert variances[1] < 0.5 * variances[0]
 
 
 def test_invert_raises_the_moho_to_its_depth(tmp_path):
     # So few wavelengths of crust would not outweigh the usual prior.
-    settings = LEGIBLE | {"inversion.max_iterations": 1, "inversion.regularisation": 0.1}
+    settings = LEGIBLE | {"inversion.max_iterations": 4, "inversion.regularisation": 0.1}
     model = invert(areal_case(tmp_path, ["PpPs"], vp_factor=1.1), tmp_path / "out", settings=settings)
     errors_km = []
     for name in ("start_image.h5", "image.h5"):

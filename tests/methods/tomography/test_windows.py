@@ -1,21 +1,16 @@
 """Windows, and what is built on them, against images of plane reflectors."""
 
 from dataclasses import replace
-from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
 
-from telemig_hpc.inversion.splines import SplineField
 from telemig_hpc.methods.tomography.aperture import aperture_phases
+from telemig_hpc.methods.tomography.depths import measure_depths
 from telemig_hpc.methods.tomography.lags import Lags
-from telemig_hpc.methods.tomography.peaks import envelopes, prominent_peaks
-from telemig_hpc.methods.tomography.picking import reflector_dips
-from telemig_hpc.methods.tomography.prior import inverse_covariance
 from telemig_hpc.methods.tomography.rays import Scattered
 from telemig_hpc.methods.tomography.windows import OFFSETS, WAVENUMBERS, spread_traces
 from tests.methods.tomography.chain import WAVELENGTH_KM, windows_at
@@ -42,12 +37,6 @@ def windows_on(dips, events=1):
     """In the middle, off the nodes, and at a corner."""
     lateral_km = np.array([[0, 25], [-7.3, 33.1], [20, 0]])
     return windows_at(depth_km(dips, *lateral_km.T), lateral_km, dips, events)
-
-
-@pytest.mark.parametrize("dips", [(0.12, -0.05), (0, 0.1), (-0.1, 0)])
-def test_the_dips_of_a_plane_are_found(dips):
-    found = reflector_dips(plane(dips), np.array([0.25, 2, 2.5]), (3, 5), (10, 10))
-    assert found[4, 120] == pytest.approx(dips, rel=0.12, abs=1e-3)
 
 
 @given(slopes)
@@ -93,40 +82,19 @@ def test_a_round_array_turns_the_phase_as_a_circular_aperture_does():
     assert phases[used] == pytest.approx(np.angle(expected)[used], abs=0.08)
 
 
-def layered_prior(dips, extent, spacings_km):
-    lateral = np.meshgrid(*(np.arange(*span, 9.0) for span in extent[1:]), indexing="ij")
-    lateral_km = np.reshape(lateral, (len(dips), -1)).T
-    windows = windows_at(30 + (lateral_km - lateral_km.mean(axis=0)) @ dips, lateral_km, dips)
-    splines = SplineField.covering(extent, spacings_km)
-    return splines, inverse_covariance(splines, windows, 0, 1)
+@given(st.lists(st.floats(-0.08, 0.08), min_size=5, max_size=5).map(np.array), st.floats(-0.15, 0.15))
+def test_small_shifts_of_events_and_of_their_stack_are_measured(shifts, common):
+    shifts -= shifts.mean()
+    window = windows_at(np.array([30.0]), np.zeros((1, 1)), [0], events=5)
+    traces = np.arange(1, 6)[:, None] ** 0.1 * wavelet(WAVELENGTH_KM * (OFFSETS - common - shifts[:, None]))
+    depths = measure_depths(window, traces[None])
+    assert depths.offsets_km[0] / WAVELENGTH_KM == pytest.approx(shifts, rel=0.15, abs=0.008)
+    assert (depths.peaks_km[0] - 30) / WAVELENGTH_KM == pytest.approx(common, abs=0.01)
 
 
-def test_the_prior_favours_layers_that_follow_the_dips():
-    splines, prior = layered_prior(np.array([0.3, -0.2]), ((0, 60), (0, 50), (0, 70)), (4, 10, 10))
-    z, y, x = np.ix_(*(axis.centres for axis in splines.axes))
-    tilts = (0.3, -0.2), (-0.2, 0.3), (0, -0.2), (0.3, 0)
-    layers = [np.sin((z - across * y - along * x) / 6).ravel() for across, along in tilts]
-    costs = [own @ prior @ own for own in layers]
-    assert 2 * costs[0] < min(costs[1:])
-
-
-def test_the_prior_lets_a_crusts_mean_vary_alike_in_a_volume_and_in_a_section():
-    variances = []
-    for count in (1, 2):
-        splines, prior = layered_prior(np.zeros(count), ((0, 40), *[(0, 150)] * count), (6, *[15] * count))
-        down, *along = splines.matrices([np.linspace(0, 30, 20), *[np.array([75.0])] * count])
-        mean = reduce(np.kron, [down.toarray().mean(axis=0), *(own.toarray()[0] for own in along)])
-        variances.append(mean @ np.linalg.solve(prior.toarray(), mean))
-    assert variances[1] == pytest.approx(variances[0], rel=0.25)
-
-
-@given(st.integers(0, 1000), st.integers(1, 12), st.floats(0, 0.6))
-def test_peaks_and_envelopes_are_those_of_scipy(seed, distance, prominence):
-    traces = np.random.default_rng(seed).standard_normal((4, 70))
-    heights = envelopes(traces)
-    assert heights == pytest.approx(abs(signal.hilbert(traces, 140))[:, :70])
-    expected = []
-    for number, own in enumerate(heights):
-        rows, shapes = signal.find_peaks(own, height=0.8, distance=distance, prominence=0)
-        expected += [[number, row] for row in rows[shapes["prominences"] > prominence * own[rows]]]
-    assert np.transpose(prominent_peaks(heights, 0.8, distance, prominence)).tolist() == expected
+def test_an_echo_beside_the_window_does_not_move_its_depths():
+    """As PpPs does in the image of PpSs: three times as strong, opposite, and with its own moveout."""
+    moveout = np.linspace(-0.1, 0.1, 5)[:, None]
+    traces = wavelet(WAVELENGTH_KM * OFFSETS) - 3 * wavelet(WAVELENGTH_KM * (OFFSETS + 1.7 + moveout))
+    depths = measure_depths(windows_at(np.array([30.0]), np.zeros((1, 1)), [0], events=5), traces[None])
+    assert abs(depths.offsets_km).max() < 0.01 * WAVELENGTH_KM

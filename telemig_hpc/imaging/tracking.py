@@ -1,0 +1,60 @@
+"""The best continuous surface through a volume of scores, by dynamic programming.
+
+A column's best peak is often a side lobe or an echo. A surface that must also fit its neighbours is not.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+
+def best_surface(scores: np.ndarray, step_costs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Each column's state, as one index for each state axis, that gives the greatest total score.
+
+    `scores` is (column axes..., state axes...). `step_costs[axis][n]` is the cost of moving n places along
+    that state axis from one column to the next, and longer moves are barred. On a line the result is exact.
+    Over an area, the best totals along one axis are the scores for the next (Hirschmüller 2008).
+    """
+    lateral = scores.ndim - len(step_costs)
+    if lateral == 1:
+        totals = _best_totals(scores, 0, step_costs)
+    else:
+        totals = _best_totals(_per_column(scores, 0, step_costs), 1, step_costs)
+        totals += _best_totals(_per_column(scores, 1, step_costs), 0, step_costs)
+    best = totals.reshape(*scores.shape[:lateral], -1).argmax(axis=-1)
+    states = np.unravel_index(best, scores.shape[lateral:])
+    # Rows are not tied to each other exactly, so a lone column may stray.
+    return (
+        states if lateral == 1 else tuple(ndimage.median_filter(axis, 3, mode="nearest") for axis in states)
+    )
+
+
+def _per_column(scores: np.ndarray, axis: int, step_costs: Sequence[np.ndarray]) -> np.ndarray:
+    """Scores that carry their row's verdict, but can still be outvoted by other rows."""
+    totals = _best_totals(scores, axis, step_costs)
+    states = tuple(range(-len(step_costs), 0))
+    return scores + (totals - totals.max(axis=states, keepdims=True)) / np.sqrt(scores.shape[axis])
+
+
+def _best_totals(scores: np.ndarray, axis: int, step_costs: Sequence[np.ndarray]) -> np.ndarray:
+    """For each column and state, the total of the best path along an axis that passes through it."""
+    columns = np.moveaxis(scores, axis, 0)
+    totals = columns.copy()
+    for order in (range(len(columns)), range(len(columns) - 1, -1, -1)):
+        carried = np.zeros_like(columns[0])
+        for column in order:
+            totals[column] += carried
+            carried = _stepped(carried + columns[column], step_costs)
+    return np.moveaxis(totals, 0, axis)
+
+
+def _stepped(totals: np.ndarray, step_costs: Sequence[np.ndarray]) -> np.ndarray:
+    for axis, costs in enumerate(step_costs, -len(step_costs)):
+        before = np.moveaxis(totals, axis, 0)
+        after = before.copy()
+        for move, cost in enumerate(costs[1:].tolist(), 1):
+            np.maximum(after[move:], before[:-move] - cost, out=after[move:])
+            np.maximum(after[:-move], before[move:] - cost, out=after[:-move])
+        totals = np.moveaxis(after, 0, axis)
+    return totals

@@ -1,0 +1,209 @@
+"""Reflectors, tracked through the images of all modes at once.
+
+An error k in ln(Vp/Vs) moves each mode's image of a reflector by its own share of the depth. The modes are
+summed over a grid of depth and k, and the best continuous surface through that sum is a horizon. An echo of
+another mode shows in one image alone, and a side lobe has the wrong sign, so neither can follow it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from telemig_hpc.data.modes import SCALAR_MODES
+from telemig_hpc.imaging.tracking import best_surface
+from telemig_hpc.methods.rtm.problem import Problem
+from telemig_hpc.numerics.tapers import ramp
+
+# Vp/Vs of crust lies within 0.1 of its usual value, in the logarithm; a start seldom errs by over half that.
+_RATIO_REACH, _RATIO_SPREAD = 0.11, 0.05
+# What k may change by from one side of a Fresnel zone to the other, at a cost of a half.
+_RATIO_DRIFT = 0.03
+_STEEPEST_DIP, _USUAL_DIP = 1.0, 0.3
+# Noise is alike over about this many wavelengths sideways. Scores and costs are counted for each such
+# stretch.
+_COHERENT_WAVELENGTHS = 3.0
+# No one mode outvotes two others, however bright it is.
+_LOUDEST = 2.5
+# A lesser horizon must keep this mean score over several such stretches. The best path through noise has 1.
+_LEAST_SCORE = 1.3
+_MOST_HORIZONS = 6
+# What is left of direct P fills this many wavelengths at the top of the P image, and of the S images.
+_CLEAR_OF_P = (2.25, 1.0)
+# The start says where mantle begins, to within this in the logarithm of depth.
+_MANTLE_KM_S, _MOHO_SPREAD = 7.5, 0.5
+# Above this mean speed a reflector lies under crystalline rock, and not at the floor of a basin.
+_SEDIMENT_KM_S, _THINNEST_CRUST_KM = 4.8, 10.0
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Fields over the tracker's columns: `depths_km` and `scores` have a first axis of modes.
+
+    A score is the image against the size of what surrounds it. `is_seen` marks where the horizon stands out.
+    """
+
+    sign: int
+    depths_km: np.ndarray
+    scores: np.ndarray
+    is_seen: np.ndarray
+
+
+class Tracker:
+    """`axes` are the lateral axes of its columns, which are about half a wavelength apart."""
+
+    def __init__(self, problem: Problem, images: np.ndarray, weights: np.ndarray, max_hz: float) -> None:
+        """`images` are (z, ..., x, mode, event). Each mode's (mode, event) `weights` sum to one."""
+        self._problem, self._z_km = problem, problem.layout.image_axes[0]
+        self._wavelengths_km, detail_km = (
+            problem.image_wavelengths_km(max_hz),
+            problem.finest_detail_km(max_hz),
+        )
+        lateral = problem.layout.image_axes[1:]
+        steps_km = np.array([axis[1] - axis[0] for axis in lateral])
+        strides = np.maximum(np.rint(detail_km / 2 / steps_km), 1).astype(int)
+        self.axes = tuple(axis[::stride] for axis, stride in zip(lateral, strides, strict=True))
+        self.column_km = float(np.mean(strides * steps_km))
+        self._coherent = _COHERENT_WAVELENGTHS * detail_km / self.column_km
+        self._scores = [
+            self._standardised(images[..., mode, :], weights[mode], strides, wavelength_km)
+            for mode, wavelength_km in enumerate(self._wavelengths_km)
+        ]
+        for mode, scores, wavelength_km in zip(
+            problem.layout.modes, self._scores, self._wavelengths_km, strict=True
+        ):
+            clear = _CLEAR_OF_P[mode.is_converted]
+            scores *= ramp((self._z_km - problem.top_km) / wavelength_km, clear - 0.5, clear)
+        self._step_km, depth_km = self._wavelengths_km.min() / 10, self._z_km[-1] - problem.top_km
+        self._heights_km = np.arange(min(self._wavelengths_km.min(), depth_km / 2), depth_km, self._step_km)
+        self._lags, stretches = _lags_and_stretches(problem)
+        # Depth is counted in the sharpest modes, so that it hardly depends on k.
+        self._stretches = stretches - np.average(stretches, weights=self._wavelengths_km**-2)
+        moves = abs(self._stretches / self._wavelengths_km).max() * self._heights_km.mean()
+        count = int(np.ceil(16 * moves * _RATIO_REACH - 1e-9))
+        self._ratios = np.linspace(-_RATIO_REACH, _RATIO_REACH, 2 * count + 1) if count else np.zeros(1)
+
+    def horizons(self) -> list[Horizon]:
+        """The Moho, and then whatever else stands out, strongest first."""
+        ratio_prior = -0.5 * (self._ratios / _RATIO_SPREAD) ** 2 / self._coherent
+        depths_km, ratios, scores = self._track(1, self._moho_prior()[..., None] + ratio_prior)
+        found = [Horizon(1, depths_km, scores, np.ones(ratios.shape, bool))]
+        # The rock above the Moho has set k, and other horizons lie under much the same.
+        ratio_prior = -0.5 * ((self._ratios - ratios[..., None, None]) / _RATIO_DRIFT) ** 2
+        while len(found) < _MOST_HORIZONS:
+            self._erase(found[-1])
+            candidates = []
+            for sign in (1, -1):
+                depths_km, _, scores = self._track(sign, ratio_prior)
+                is_seen = self._standing_out(scores)
+                candidates.append(
+                    (scores.sum(axis=0)[is_seen].sum(), Horizon(sign, depths_km, scores, is_seen))
+                )
+            strength, best = max(candidates, key=lambda pair: pair[0])
+            if strength <= 0:
+                break
+            found.append(best)
+        return found
+
+    def _standardised(
+        self, images: np.ndarray, weights: np.ndarray, strides: np.ndarray, wavelength_km: float
+    ) -> np.ndarray:
+        """A mode's stack as (..., x, z), against what surrounds it, and lessened where events differ."""
+        columns = (slice(None), *(slice(None, None, stride) for stride in strides))
+        stack = ndimage.gaussian_filter(images @ weights, (0, *strides / 2))[columns]
+        kept = images[columns]
+        total = (kept @ weights) ** 2
+        noise = np.einsum("...e,...e,e->...", kept, kept, weights) - total
+        noise *= weights @ weights / max(1 - weights @ weights, 1e-6)
+        rows = wavelength_km / (self._z_km[1] - self._z_km[0])
+
+        def around(values: np.ndarray) -> np.ndarray:
+            near = ndimage.gaussian_filter(values, (2 * rows, *[2 * self._coherent] * len(strides)))
+            return near + np.median(near) / 2 + 1e-300
+
+        coherent = np.clip(1 - around(np.maximum(noise, 0)) / around(total), 0.05, 1)
+        scores = _LOUDEST * np.tanh(stack * np.sqrt(1.5 * coherent / around(stack**2)) / _LOUDEST)
+        return np.moveaxis(scores, 0, -1).astype(np.float32)
+
+    def _track(self, sign: int, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each mode's depths on the best surface, its k, and each mode's scores there."""
+        factors = np.exp(np.outer(self._stretches, self._ratios))
+        rows = (self._problem.top_km + self._heights_km[:, None] * factors[:, None] - self._z_km[0]) / (
+            self._z_km[1] - self._z_km[0]
+        )
+        rows = np.rint(rows).astype(int).clip(0, len(self._z_km) - 1)
+        total = sign * sum(scores[..., at] for scores, at in zip(self._scores, rows, strict=True))
+        dips = (
+            np.arange(int(_STEEPEST_DIP * self.column_km / self._step_km) + 2)
+            * self._step_km
+            / self.column_km
+        )
+        drifts = np.array([0, np.ptp(self._ratios[:2])]) / _RATIO_DRIFT
+        costs = [0.5 * (dips / _USUAL_DIP) ** 2, 0.5 * (drifts * self._coherent) ** 2]
+        heights, ratios = best_surface((total + prior).astype(np.float32), costs)
+        scores = [
+            sign * np.take_along_axis(scores, at[heights, ratios][..., None], -1)[..., 0]
+            for scores, at in zip(self._scores, rows, strict=True)
+        ]
+        heights_km = _smoothed(self._heights_km[heights], self._coherent / 4)
+        smooth_ratios = _smoothed(self._ratios[ratios], self._coherent)
+        depths_km = self._problem.top_km + heights_km * np.exp(
+            np.multiply.outer(self._stretches, smooth_ratios)
+        )
+        return depths_km, smooth_ratios, np.array(scores)
+
+    def _moho_prior(self) -> np.ndarray:
+        model, z_km = self._problem.model, self._problem.top_km + self._heights_km
+        speeds = np.moveaxis(model.sample(model.vp_km_s, (z_km, *self.axes)), 0, -1)
+        is_mantle = speeds > _MANTLE_KM_S
+        expected_km = self._heights_km[is_mantle.argmax(axis=-1)][..., None]
+        prior = -0.5 * (np.log(self._heights_km / expected_km) / _MOHO_SPREAD) ** 2
+        mean_km_s = np.arange(1, len(z_km) + 1) / np.cumsum(1 / speeds, axis=-1)
+        is_cover = (mean_km_s < _SEDIMENT_KM_S) | (self._heights_km < _THINNEST_CRUST_KM)
+        return prior * is_mantle.any(axis=-1, keepdims=True) - 2 * _LOUDEST * is_cover
+
+    def _standing_out(self, scores: np.ndarray) -> np.ndarray:
+        """Where the better half of the modes, and at least two of several, keep a high score."""
+        means = np.sort(
+            [ndimage.gaussian_filter(mode, self._coherent, mode="constant") for mode in scores], 0
+        )
+        level = means[-max((len(means) + 1) // 2, min(len(means), 2))]
+        labels, count = ndimage.label(level > _LEAST_SCORE / 1.5)
+        return np.isin(
+            labels,
+            1 + np.flatnonzero(np.array(ndimage.maximum(level, labels, range(1, count + 1))) > _LEAST_SCORE),
+        )
+
+    def _erase(self, horizon: Horizon) -> None:
+        """Take a horizon out of every mode's scores, with its side lobes and its echoes."""
+        modes = self._problem.layout.modes
+        below_km = self._z_km - self._problem.top_km
+        for number, (mode, scores) in enumerate(zip(modes, self._scores, strict=True)):
+            height_km = horizon.depths_km[number][..., None] - self._problem.top_km
+            lags = [lag for name, lag in self._lags.items() if (name != "PpPp") == mode.is_converted]
+            for lag in lags:
+                apart = abs(below_km - height_km * lag / self._lags[mode.name]) / self._wavelengths_km[number]
+                scores *= np.where(horizon.is_seen[..., None], ramp(apart, 0.7, 1.0), 1)
+
+
+def _smoothed(values: np.ndarray, width: float) -> np.ndarray:
+    """A Gaussian mean that leaves a slope as it is, also at the ends."""
+    margin = min(int(4 * width) + 1, min(values.shape) - 1)
+    padded = ndimage.gaussian_filter(np.pad(values, margin, "reflect", reflect_type="odd"), width)
+    return padded[tuple(slice(margin, margin + size) for size in values.shape)]
+
+
+def _lags_and_stretches(problem: Problem) -> tuple[dict[str, float], np.ndarray]:
+    """Every mode's lag for each km, and for those imaged ∂ ln(lag) / ∂ ln(Vp/Vs), in the typical crust."""
+    model = problem.model
+    z_km = np.linspace(problem.top_km, (problem.top_km + problem.layout.image_axes[0][-1]) / 2, 20)
+    squares = {
+        wave: np.median(model.sample(model.speeds(wave), (z_km, *model.axes[1:]))) ** -2.0 for wave in "PS"
+    }
+    along = min(float(np.mean((problem.slownesses_s_per_km**2).sum(axis=1))), 0.8 * squares["P"])
+    vertical = {wave: np.sqrt(square - along) for wave, square in squares.items()}
+    by_ratio = {"P": np.zeros(()), "S": squares["S"] / vertical["S"]}
+    stretches = [mode.lag_per_km(by_ratio) / mode.lag_per_km(vertical) for mode in problem.layout.modes]
+    return {name: float(mode.lag_per_km(vertical)) for name, mode in SCALAR_MODES.items()}, np.array(
+        stretches
+    )

@@ -1,0 +1,69 @@
+"""Tracking, on images drawn from the lags of plane waves."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from telemig_hpc import Model
+from telemig_hpc.data.modes import SCALAR_MODES
+from telemig_hpc.methods.tomography.horizons import Tracker
+
+Z_KM, X_KM = np.arange(0, 90, 0.25), np.arange(0, 200.1, 1.0)
+VP, VS, SLOWNESS, HZ, EVENTS = 6.3, 3.6, 0.06, 0.45, 8
+MOHO_KM = 36 + 8 * np.tanh((X_KM - 100) / 30)
+
+
+def lags_per_km(vs):
+    vertical = {"P": np.sqrt(VP**-2 - SLOWNESS**2), "S": np.sqrt(vs**-2.0 - SLOWNESS**2)}
+    return {name: mode.lag_per_km(vertical) for name, mode in SCALAR_MODES.items()}
+
+
+def tracked(reflectors, ratio_factor, noise):
+    """Each S image holds the other S modes' echoes, and is made with the wrong Vs."""
+    true, assumed = lags_per_km(VS / ratio_factor), lags_per_km(VS)
+    images = np.zeros((len(Z_KM), len(X_KM), 4, EVENTS))
+    for number, mode in enumerate(SCALAR_MODES.values()):
+        for arrival in (other for other in SCALAR_MODES.values() if other.is_converted == mode.is_converted):
+            for depths_km, size in reflectors:
+                squares = (
+                    np.pi * HZ * (Z_KM[:, None] * assumed[mode.name] - depths_km * true[arrival.name])
+                ) ** 2
+                pulse = size * arrival.polarity * mode.polarity * (1 - 2 * squares) * np.exp(-squares)
+                images[:, :, number] += pulse[..., None]
+    images += noise * np.random.default_rng(0).standard_normal(images.shape)
+    wavelengths_km = 1 / (HZ * np.array(list(assumed.values())))
+    problem = SimpleNamespace(
+        top_km=0.0,
+        model=Model(X_KM[[0, -1]], Z_KM[[0, -1]], np.full((2, 2), VP), np.full((2, 2), VS)),
+        layout=SimpleNamespace(image_axes=(Z_KM, X_KM), modes=tuple(SCALAR_MODES.values())),
+        slownesses_s_per_km=np.tile([SLOWNESS, 0], (EVENTS, 1)),
+        image_wavelengths_km=lambda _: wavelengths_km,
+        finest_detail_km=lambda _: wavelengths_km.min(),
+    )
+    tracker = Tracker(problem, images, np.full((4, EVENTS), 1 / EVENTS), 1.0)
+    stretches = np.array([true[name] / assumed[name] for name in SCALAR_MODES])
+    return tracker.horizons(), tracker.axes[0], stretches, wavelengths_km
+
+
+@pytest.mark.parametrize("ratio_factor", [0.93, 1.0, 1.07])
+def test_the_moho_is_followed_in_every_mode_and_no_echo_is(ratio_factor):
+    horizons, x_km, stretches, wavelengths_km = tracked([(MOHO_KM, 1)], ratio_factor, noise=0.5)
+    expected = np.outer(stretches, np.interp(x_km, X_KM, MOHO_KM))
+    assert len(horizons) == 1
+    assert (abs(horizons[0].depths_km - expected).max(axis=1) < 0.2 * wavelengths_km).all()
+
+
+def test_a_negative_reflector_is_found_where_it_exists():
+    horizons, x_km, *_ = tracked([(MOHO_KM, 1), (MOHO_KM + 28, -0.7 * (X_KM < 110))], 1.0, noise=0.5)
+    assert [horizon.sign for horizon in horizons] == [1, -1]
+    found = horizons[1]
+    assert found.is_seen[(x_km > 20) & (x_km < 95)].all()
+    assert not found.is_seen[x_km > 135].any()
+    assert abs(found.depths_km[2] - np.interp(x_km, X_KM, MOHO_KM + 28))[x_km < 95].max() < 1
+
+
+def test_noise_has_no_horizon_that_stands_out():
+    horizons, *_ = tracked([], 1.0, noise=1.0)
+    assert len(horizons) == 1
+    assert horizons[0].scores.mean(axis=1).max() < 0.5
