@@ -81,7 +81,8 @@ class State:
     @classmethod
     def from_checkpoint(cls, stored: dict[str, Any]) -> "State":
         state = cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
-        state.iterate = Iterate(**stored["iterate"]) if "iterate" in stored else None
+        is_result = "iterate" in stored and not _was_withheld(stored)
+        state.iterate = Iterate(**stored["iterate"]) if is_result else None
         return state
 
     @property
@@ -97,6 +98,14 @@ class State:
     @property
     def answer(self) -> np.ndarray:
         return self.iterate.point if self.iterate is not None and self.is_stage_upheld else self.point
+
+
+def _was_withheld(stored: dict[str, Any]) -> bool:
+    """Whether release 8150dc4 left an open stage out of its model, for want of held-out support."""
+    gains = stored["held_out"][0] - stored["held_out"][1]
+    if "is_supported" not in stored or not gains.size:
+        return False
+    return bool(gains.sum() <= (0 if stored["is_supported"] else 3 * np.linalg.norm(gains)))
 
 
 def run_stages(

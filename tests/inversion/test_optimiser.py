@@ -102,6 +102,14 @@ def test_an_earlier_methods_open_stage_goes_on_from_its_model(caplog):
     assert run(newer, 30, stopped).answer == pytest.approx(0.1, abs=0.005)
 
 
+@pytest.mark.parametrize("is_supported", [False, True])
+def test_a_released_checkpoint_gives_the_model_that_the_release_gave(tmp_path, is_supported):
+    method, path = Bowl(0.06 + 0.3 * (-1) ** np.arange(40)), tmp_path / "checkpoint.h5"
+    method.truth += 0.02
+    run(method, 1, save=lambda stored: write_checkpoint(path, stored | {"is_supported": is_supported}))
+    assert State.from_checkpoint(read_checkpoint(path)).answer.any() == is_supported
+
+
 @pytest.mark.parametrize("pause", [1, 3, 4])
 def test_a_resumed_search_takes_the_path_of_an_unbroken_one(tmp_path, pause):
     path = tmp_path / "checkpoint.h5"

@@ -25,7 +25,7 @@ FIELDS = {"lag_s": "lags_s"} | {
 # What the release's readers leave in the file: plain axes, and by-products.
 UNREAD = {
     "telemig-survey": ("time_s",),
-    "telemig-model": ("start_",),
+    "telemig-model": ("start_", "vp_error_km_s", "vs_error_km_s", "vp_vs_error"),
     "telemig-rf": ("record", "component", "corrected_traces", "station_stack", "azimuth_stack"),
 }
 

@@ -18,7 +18,7 @@ from telemig_hpc.imaging.near_surface import NearSurface
 from telemig_hpc.inversion.splines import SplineField
 from telemig_hpc.methods.rtm.problem import Problem
 from telemig_hpc.methods.tomography.least_squares import Equations, Unknowns, near_zero
-from telemig_hpc.methods.tomography.picking import Moho
+from telemig_hpc.methods.tomography.picking import TrackedMoho
 from telemig_hpc.methods.tomography.prior import longest_axis
 from telemig_hpc.numerics.splines import SplineAxis, kronecker_by_rows
 from telemig_hpc.processing.scattered import SeparatedEvent
@@ -66,7 +66,7 @@ def delay_equations(
     model: Model,
     splines: SplineField,
     vp_coefficients: np.ndarray,
-    moho: Moho,
+    moho: TrackedMoho,
     event_weights: np.ndarray,
 ) -> list[Equations]:
     """Equations in "vp" and "moho", linearised about the `model` of those coefficients; and priors."""
@@ -144,7 +144,7 @@ def _indicators(labels: np.ndarray, count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)), (len(labels), count))
 
 
-def _speed_below(model: Model, moho: Moho) -> float:
+def _speed_below(model: Model, moho: TrackedMoho) -> float:
     """The typical greatest speed in the 20 km under the Moho."""
     places_km = np.meshgrid(*moho.axes, indexing="ij")
     z_km = np.add.outer(np.arange(0, 21.0, 2), moho.depths_km)

@@ -55,7 +55,7 @@ class ModeEvidence(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Moho:
+class TrackedMoho:
     """The Moho on the windows' columns, which are the first groups. `is_seen` is where windows are near."""
 
     axes: tuple[np.ndarray, ...]
@@ -78,7 +78,7 @@ class Moho:
         return {"places_km": self.places_km, "depths_km": self.depths_km, "is_seen": self.is_seen}
 
     @classmethod
-    def from_checkpoint(cls, stored: dict[str, Any]) -> "Moho":
+    def from_checkpoint(cls, stored: dict[str, Any]) -> "TrackedMoho":
         return cls(tuple(map(np.unique, stored["places_km"].T)), stored["depths_km"], stored["is_seen"])
 
 
@@ -87,7 +87,7 @@ class TrackedWindows(NamedTuple):
 
     windows: Windows
     traces: np.ndarray
-    moho: Moho
+    moho: TrackedMoho
     evidence: list[ModeEvidence]
 
 
@@ -129,7 +129,7 @@ def pick_windows(
     is_kept, evidence = _evidence(problem, windows, correlations, lit > 0.1)
     windows = windows.select(is_kept)
     is_seen = (np.bincount(windows.group, minlength=np.prod(shape))[: np.prod(shape)] > 0).reshape(shape)
-    moho = Moho(axes, depths_km, ndimage.maximum_filter(is_seen, 3))
+    moho = TrackedMoho(axes, depths_km, ndimage.maximum_filter(is_seen, 3))
     return TrackedWindows(windows, traces[is_kept], moho, evidence)
 
 

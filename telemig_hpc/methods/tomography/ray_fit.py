@@ -17,7 +17,7 @@ from telemig_hpc.methods.tomography.delays import StationDelays, delay_equations
 from telemig_hpc.methods.tomography.depths import Depths
 from telemig_hpc.methods.tomography.factoring import Inverse
 from telemig_hpc.methods.tomography.least_squares import Equations, LeastSquares, Unknowns, near_zero
-from telemig_hpc.methods.tomography.picking import Moho
+from telemig_hpc.methods.tomography.picking import TrackedMoho
 from telemig_hpc.methods.tomography.prior import PARAMETERS, longest_axis, prior_equations, spline_places_km
 from telemig_hpc.methods.tomography.rays import WindowRays
 from telemig_hpc.methods.tomography.slownesses import region_shares
@@ -58,7 +58,7 @@ class Measurements:
     origin: np.ndarray
     windows: Windows
     depths: Depths
-    moho: Moho
+    moho: TrackedMoho
 
 
 class RayFit:
@@ -159,7 +159,9 @@ class RayFit:
         stored: dict[str, Any],
     ) -> "RayFit":
         windows, depths = Windows(**stored["windows"]), Depths(**stored["depths"])
-        measured = Measurements(stored["origin"], windows, depths, Moho.from_checkpoint(stored["moho"]))
+        measured = Measurements(
+            stored["origin"], windows, depths, TrackedMoho.from_checkpoint(stored["moho"])
+        )
         fit = cls(problem, update, measured, delays, is_held_out)
         ends = np.cumsum([len(weights) for weights in fit.system.weights.values()])
         fit.system.weights = dict(zip(fit.system.sets, np.split(stored["weights"], ends[:-1]), strict=True))
@@ -293,7 +295,7 @@ def _noise(windows: Windows, labels: np.ndarray, count: int) -> np.ndarray:
     return (sums / np.maximum(weights, 1e-300)).clip(0.5, 0.995) ** -2 - 1
 
 
-def _moho_prior(moho: Moho) -> list[Equations]:
+def _moho_prior(moho: TrackedMoho) -> list[Equations]:
     """It bridges gaps, and no more."""
     numbers, depths_km = np.arange(moho.depths_km.size).reshape(moho.depths_km.shape), moho.depths_km.ravel()
     identity, bends = sparse.eye_array(numbers.size, format="csr"), []

@@ -69,7 +69,7 @@ def assert_right(crust, vp_share, ratio):
     ):
         misses = (crust[name] - truth)[middle]
         assert np.sqrt(np.mean(misses**2)) < limit, name
-        assert np.mean(abs(misses) < 2 * crust[error][middle]) > 0.75, name
+        assert np.sqrt(np.mean((misses / crust[error][middle]) ** 2)) < 2, name
         assert np.median(crust[error][middle]) < 1.5 * limit, name
 
 

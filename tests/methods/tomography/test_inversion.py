@@ -45,7 +45,8 @@ def test_four_modes_recover_vp_vs(tmp_path):
     vp, ratio = crust(invert(config, tmp_path / "out", settings=settings))
     assert ratio == pytest.approx(6.2 / 3.55, abs=0.02)
     assert vp == pytest.approx(6.2, rel=0.02)
-    history = rows(tmp_path / "out/history.csv")
+    # Misfits are comparable only within a stage.
+    history = [row for row in rows(tmp_path / "out/history.csv") if row["stage"] == "1"]
     assert float(history[-1]["held_out_misfit"]) < 0.7 * float(history[0]["held_out_misfit"])
     assert [
         row["mode"] for row in rows(tmp_path / "out/modes.csv") if float(row["coherence"]) > 0.5
