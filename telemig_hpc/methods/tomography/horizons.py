@@ -28,6 +28,8 @@ _LOUDEST = 2.5
 # A lesser horizon must keep this mean score over several such stretches. The best path through noise has 1.
 _LEAST_SCORE = 1.3
 _MOST_HORIZONS = 6
+# Of a clean PpPp image's power. With none set aside, a slab's base at 1 Hz is lost beside its Moho.
+_REFLECTORS, _FLOOR = 0.7, 0.1
 # What is left of direct P fills this many wavelengths at the top of the P image, and of the S images.
 _CLEAR_OF_P = (2.25, 1.0)
 # The start says where mantle begins, to within this in the logarithm of depth.
@@ -122,7 +124,12 @@ class Tracker:
             return near + np.median(near) / 2 + 1e-300
 
         coherent = np.clip(1 - around(np.maximum(noise, 0)) / around(total), 0.05, 1)
-        scores = _LOUDEST * np.tanh(stack * np.sqrt(1.5 * coherent / around(stack**2)) / _LOUDEST)
+        background = around(stack**2) / 1.5
+        if not any(mode.is_converted for mode in self._problem.layout.modes):
+            # PpPp holds no other mode's echo, so what its events agree on is mostly reflectors, and no noise.
+            # Faint artefacts agree as well, so the whole image sets a floor.
+            background = background * (1 - _REFLECTORS * coherent**4) + _FLOOR * background.mean()
+        scores = _LOUDEST * np.tanh(stack * np.sqrt(coherent / background) / _LOUDEST)
         return np.moveaxis(scores, 0, -1).astype(np.float32)
 
     def _track(self, sign: int, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

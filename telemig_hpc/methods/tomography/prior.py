@@ -48,14 +48,15 @@ def prior_equations(
     windows: Windows,
     top_km: float,
     parameters: int,
-    frees_top: bool,
+    has_several_modes: bool,
 ) -> list[Equations]:
     """Adds the unknowns of the bulk and the top. Those of the splines, `PARAMETERS`, must be there."""
     rows = _field_rows(splines, windows, top_km)
     columns, places_km = splines.size // splines.shape[0], spline_places_km(splines)
     in_top = _share_in_top(splines, top_km)
     top = sparse.kron(sparse.csr_array(in_top[:, None]), sparse.eye_array(columns), format="csr")
-    sets = []
+    # One mode sees too little of the field to show that it is smaller than expected.
+    sets, least_scale = [], 0.0 if has_several_modes else 1.0
     for name, bulk, lateral in list(zip(PARAMETERS, BULK, _LATERAL, strict=True))[:parameters]:
         unknowns.add(f"bulk {name}", np.full(1, np.nan))
         unknowns.add(f"top {name}", places_km[:columns])
@@ -63,10 +64,12 @@ def prior_equations(
         parts = {name: rows, f"bulk {name}": -everywhere, f"top {name}": -rows @ top}
         weights = np.full(rows.shape[0], lateral**-2)
         sets += [
-            Equations(name, parts, 0 * weights, weights, _DOUBT, field=unknowns[name]),
+            Equations(
+                name, parts, 0 * weights, weights, _DOUBT, field=unknowns[name], least_scale=least_scale
+            ),
             near_zero(f"bulk {name}", 1, bulk),
             near_zero(f"top {name}", columns, _TOP, _TOP_DOUBT)
-            if frees_top
+            if has_several_modes
             else near_zero(f"top {name}", columns, _HELD),
         ]
     return sets
