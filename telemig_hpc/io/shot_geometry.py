@@ -112,7 +112,8 @@ def _on_line(points: np.ndarray, units: int, unit_km: float, placement: Placemen
 
 def _degrees(values: np.ndarray, units: int) -> np.ndarray:
     if units == _SEXAGESIMAL:
-        size = abs(values)
+        # Scaling can leave 10°00′00″ a hair short, which would read as 9°99′99″.
+        size = abs(values).round(4)
         return np.sign(values) * (size // 10000 + size // 100 % 100 / 60 + size % 100 / 3600)
     return values / 3600 if units == _ARC_SECONDS else values
 
