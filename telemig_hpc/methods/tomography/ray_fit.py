@@ -49,6 +49,9 @@ _LONE_PS = 6.0
 # The Moho's slope changes by about this much from one column to the next.
 _MOHO_BENDING = 0.15
 _UNBOUNDED_KM = 100.0
+# An area's edges leave errors that many windows share, which the estimated variances take for structure.
+# Without this factor on the prior, a simulated array's inversion put a false step in its Moho.
+_VOLUME_STIFFNESS = 10.0
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,7 @@ class RayFit:
     def weigh(self, regularisation: float) -> None:
         """Estimate every variance and solve. The update's prior is then made this many times stiffer."""
         self.system.weigh()
+        regularisation *= _VOLUME_STIFFNESS if self._problem.is_volume else 1
         if regularisation != 1:
             for name in self._parameters:
                 for part in (name, f"bulk {name}", f"top {name}"):

@@ -86,7 +86,7 @@ def test_the_arrays_edge_is_taken_out_of_the_traces(legible):
 
 def test_invert_raises_the_moho_to_its_depth(tmp_path):
     # So few wavelengths of crust would not outweigh the usual prior.
-    settings = LEGIBLE | {"inversion.max_iterations": 4, "inversion.regularisation": 0.1}
+    settings = LEGIBLE | {"inversion.max_iterations": 4, "inversion.regularisation": 0.01}
     model = invert(areal_case(tmp_path, ["PpPs"], vp_factor=1.1), tmp_path / "out", settings=settings)
     errors_km = []
     for name in ("start_image.h5", "image.h5"):
